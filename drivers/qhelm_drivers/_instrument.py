@@ -1,0 +1,118 @@
+"""The contract between a platform and its instruments."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+
+from qhelm_parameters import (
+    Channel,
+    ChannelId,
+    Config,
+    ExecutionParameters,
+    ParallelSweepers,
+    PulseId,
+    PulseSequence,
+    Result,
+    Settings,
+)
+from qhelm_parameters._job import Job, Wiring, make_job
+
+Results = dict[PulseId, Result]
+Run = Callable[[], Mapping[PulseId, Result]]
+
+
+class InstrumentSettings(BaseModel):
+    """Base of the settings that an instrument remembers."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
+
+
+class Instrument(BaseModel, ABC):
+    """Anything that a platform connects to. A subclass may keep any attribute on itself."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, extra="allow")
+
+    address: str
+    settings: InstrumentSettings | None = None
+
+    @property
+    def signature(self) -> str:
+        """The class and the address."""
+        return f"{type(self).__name__}@{self.address}"
+
+    @abstractmethod
+    def connect(self) -> None:
+        """Open the connection."""
+
+    @abstractmethod
+    def disconnect(self) -> None:
+        """Close the connection."""
+
+    def setup(self, *args: Any, **config: Any) -> None:
+        """Apply the fields of the config named like this instrument. Called before each run."""
+
+
+class Controller(Instrument):
+    """An instrument that plays sequences. A driver defines `sampling_rate` and `play`."""
+
+    channels: dict[ChannelId, Channel] = Field(default_factory=dict)
+
+    @property
+    @abstractmethod
+    def sampling_rate(self) -> float:
+        """In GS/s."""
+
+    @abstractmethod
+    def play(
+        self,
+        configs: dict[str, Config],
+        sequences: list[PulseSequence],
+        options: ExecutionParameters,
+        sweepers: list[ParallelSweepers],
+    ) -> Results:
+        """Play checked input and return, by acquisition id, arrays of `options.results_shape`."""
+
+    def _prepare_job(self, job: Job) -> Run:
+        """Refuse a job or return what runs it, without touching any output."""
+        return partial(self.play, job.configs, job.sequences, job.options, job.sweepers)
+
+
+class TimelineController(Controller):
+    """A controller that reads a job's timelines rather than its sequences."""
+
+    _wiring: Wiring | None = PrivateAttr(None)
+    _seeds: tuple[int | None, np.random.SeedSequence] | None = PrivateAttr(None)
+
+    @abstractmethod
+    def _compile(self, job: Job) -> Callable[[], Results]:
+        """Refuse a job or return what runs it, without touching any output."""
+
+    def _next_seed(self, seed: int | None) -> np.random.SeedSequence:
+        """Fresh randomness for each run, which starts over whenever `seed` changes."""
+        if self._seeds is None or self._seeds[0] != seed:
+            self._seeds = seed, np.random.SeedSequence(seed)
+        return self._seeds[1].spawn(1)[0]
+
+    def play(
+        self,
+        configs: dict[str, Config],
+        sequences: list[PulseSequence],
+        options: ExecutionParameters,
+        sweepers: list[ParallelSweepers],
+    ) -> Results:
+        elements = self._wiring.elements if self._wiring else {}
+        wiring = Wiring(self.channels, self.sampling_rate, elements)
+        job = make_job(configs, sequences, Settings().fill(options), sweepers, wiring)
+        return self._compile(job)()
+
+    def _prepare_job(self, job: Job) -> Run:
+        play = (self.model_extra or {}).get("play", self.play)
+        if getattr(play, "__func__", None) is TimelineController.play:
+            return self._compile(job)
+        # A user has overridden `play` and expects it to be called.
+        self._wiring = job.wiring
+        return partial(play, job.configs, job.sequences, job.options, job.sweepers)

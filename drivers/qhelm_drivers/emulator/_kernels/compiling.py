@@ -1,0 +1,37 @@
+"""How the kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
+
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
+).hexdigest()
+"""Numba's cache watches only the file of an entry point, and the values that it closes over.
+
+An entry point that calls into other files closes over this, so that an edit there is seen.
+"""
+
+
+def entry_point(function: F) -> F:
+    """Compile a kernel that Python calls, and keep it on disk if any folder is writable."""
+    try:
+        return cast(F, numba.njit(function, cache=True, **_OPTIONS))
+    except RuntimeError:
+        return cast(F, numba.njit(function, **_OPTIONS))
+
+
+def inner(function: F) -> F:
+    """Compile a kernel that only kernels call and that allocates nothing.
+
+    Without Numba's runtime it skips counting references, which costs more than a small step.
+    """
+    flags = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(function, **flags, **_OPTIONS))

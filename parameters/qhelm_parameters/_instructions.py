@@ -1,0 +1,245 @@
+"""What a channel can be told to do. Times are in ns and phases in radians."""
+
+import math
+from collections.abc import Hashable, Iterator
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from uuid import uuid4
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, SerializationInfo
+
+from . import _limits
+from ._arrays import FloatArray, IntArray
+from ._envelopes import Envelope, IqWaveform, Played, Waveform
+from ._ids import PulseId
+from ._model import OWN_CLASS, Problem, Real, kind_of, kind_reader
+
+TIME_RESOLUTION = 1e-10
+"""Times closer than this, in ns, differ only by rounding."""
+
+
+# Keeps the rounding of duration · rate from costing a sample.
+_SLACK = 1 + 1e-14
+
+
+def sample_count(duration: float, sampling_rate: float) -> int:
+    """The whole samples in a duration."""
+    return int(duration * sampling_rate * _SLACK)
+
+
+def sample_counts(durations: FloatArray, sampling_rate: float) -> IntArray:
+    """`sample_count` of each duration."""
+    return np.asarray(durations * sampling_rate * _SLACK).astype(np.int64)
+
+
+def duration_problem(duration: float) -> str | None:
+    """Why nothing can last this long, if that is so."""
+    if not 0 <= duration <= _limits.DURATION_NS:
+        return f"must be between 0 and {_limits.DURATION_NS:g} ns, got {duration}"
+    if TIME_RESOLUTION < duration < 1e-3:
+        return f"is under a picosecond, got {duration}; durations are in ns, not in seconds"
+    return None
+
+
+def amplitude_problem(amplitude: float) -> str | None:
+    """Why no output can play this amplitude, if that is so."""
+    return None if abs(amplitude) <= 1 else f"must be within ±1 (full scale), got {amplitude}"
+
+
+class Instruction(Played):
+    """Base of the instructions. Sweepers and results refer to one by its `id`."""
+
+    id_: PulseId = Field(default_factory=uuid4, exclude=True, repr=False)
+
+    @property
+    def id(self) -> PulseId:
+        """The identity that `model_copy` keeps, and that equality and files ignore."""
+        return self.id_
+
+    def new(self) -> Self:
+        """A copy with a fresh id."""
+        return self._replaced(id_=uuid4())
+
+    def _replaced(self, **fields: Any) -> Self:
+        # A third of the cost of `model_copy`, on the path that builds every gate.
+        clone = object.__new__(type(self))
+        put = object.__setattr__
+        put(clone, "__dict__", self.__dict__ | fields)
+        put(clone, "__pydantic_extra__", self.__pydantic_extra__)
+        put(clone, "__pydantic_fields_set__", self.__pydantic_fields_set__)
+        put(clone, "__pydantic_private__", self.__pydantic_private__)
+        return clone
+
+    def _verdict_key(self) -> Hashable:
+        """Instructions with equal keys are equally valid, so one check serves them all."""
+        return id(self)
+
+    if TYPE_CHECKING:
+
+        @property
+        def kind(self) -> str:
+            """What stands for the class in files."""
+
+        @property
+        def duration(self) -> float:
+            """How long the instruction occupies its channel."""
+
+
+class _Timed(Instruction):
+    kind: str
+    duration: Real
+
+    def _problems(self) -> Iterator[Problem]:
+        yield from super()._problems()
+        if message := duration_problem(self.duration):
+            yield Problem("duration", message)
+
+    def _verdict_key(self) -> Hashable:
+        return type(self.duration), self.duration
+
+
+class _Instant(Instruction):
+    @property
+    def duration(self) -> float:
+        """Always zero."""
+        return 0.0
+
+
+class Pulse(_Timed):
+    """A waveform: amplitude · (I + iQ) · exp(i·phase) at the channel's frequency."""
+
+    kind: Literal["pulse"] = "pulse"
+    amplitude: Real
+    """A fraction of full scale."""
+    envelope: Envelope
+    relative_phase: Real = 0.0
+    """Added to the channel's virtual Z so far."""
+    chirp: tuple[int, str] | tuple[list[int], str] | tuple[list[int], list[int], str] | None = None
+    """A frequency ramp, for the controllers that can play one."""
+
+    def i(self, sampling_rate: float) -> Waveform:
+        """The in-phase samples at a rate in GS/s, scaled by the amplitude."""
+        return self.amplitude * self.envelope.i(sample_count(self.duration, sampling_rate))
+
+    def q(self, sampling_rate: float) -> Waveform:
+        """The quadrature samples at a rate in GS/s, scaled by the amplitude."""
+        return self.amplitude * self.envelope.q(sample_count(self.duration, sampling_rate))
+
+    def envelopes(self, sampling_rate: float) -> IqWaveform:
+        """I and Q, stacked."""
+        return self.amplitude * self.envelope.envelopes(sample_count(self.duration, sampling_rate))
+
+    def _problems(self) -> Iterator[Problem]:
+        yield from super()._problems()
+        if message := amplitude_problem(self.amplitude):
+            yield Problem("amplitude", message)
+
+    def _verdict_key(self) -> Hashable:
+        duration, amplitude, phase = self.duration, self.amplitude, self.relative_phase
+        if type(duration) is type(amplitude) is type(phase) is float and self.chirp is None:
+            return duration, amplitude, id(self.envelope), math.isfinite(phase)
+        return id(self)
+
+
+class Delay(_Timed):
+    """Silence on one channel."""
+
+    kind: Literal["delay"] = "delay"
+
+
+class Acquisition(_Timed):
+    """Recording of an input. Its id is the key of its result."""
+
+    kind: Literal["acquisition"] = "acquisition"
+
+
+class VirtualZ(_Instant):
+    """Adds to the phase of all later pulses on its channel."""
+
+    kind: Literal["virtualz"] = "virtualz"
+    phase: Real
+
+    def _verdict_key(self) -> Hashable:
+        return ("virtualz", math.isfinite(self.phase)) if type(self.phase) is float else id(self)
+
+
+class Align(_Instant):
+    """A barrier: the channels that hold the same `Align` wait for each other."""
+
+    kind: Literal["align"] = "align"
+
+    def _verdict_key(self) -> Hashable:
+        return "align"
+
+
+class Readout(Instruction):
+    """A probe pulse and its acquisition. It sits on the acquisition channel."""
+
+    kind: Literal["readout"] = "readout"
+    acquisition: Acquisition
+    probe: Pulse
+    time_of_flight: Real = 0.0
+    """From the start of the probe to the start of the acquisition."""
+
+    @classmethod
+    def from_probe(cls, probe: Pulse) -> Self:
+        """A readout that acquires for as long as the probe lasts."""
+        return cls(acquisition=Acquisition(duration=probe.duration), probe=probe)
+
+    @property
+    def id(self) -> PulseId:
+        """The acquisition's id."""
+        return self.acquisition.id_
+
+    @property
+    def duration(self) -> float:
+        """The acquisition plus the time of flight."""
+        return self.acquisition.duration + self.time_of_flight
+
+    def new(self) -> Self:
+        """A copy whose acquisition and probe have fresh ids."""
+        return self._replaced(acquisition=self.acquisition.new(), probe=self.probe.new())
+
+    def _problems(self) -> Iterator[Problem]:
+        yield from super()._problems()
+        if message := duration_problem(self.time_of_flight):
+            yield Problem("time_of_flight", message)
+
+    def _verdict_key(self) -> Hashable:
+        acquisition, probe = self.acquisition, self.probe
+        if type(acquisition) is not Acquisition or type(probe) is not Pulse:
+            return id(self)
+        if acquisition.__pydantic_extra__ or probe.__pydantic_extra__:
+            return id(self)
+        flight = self.time_of_flight
+        return acquisition._verdict_key(), probe._verdict_key(), type(flight), flight
+
+
+class UnknownInstruction(Instruction):
+    """A kind that qhelm keeps in files but cannot play."""
+
+    kind: str
+
+    def _problems(self) -> Iterator[Problem]:
+        yield Problem("kind", f"must be one of {', '.join(_KINDS)} to play, got {self.kind!r}")
+
+
+_KINDS: dict[str, type[Instruction]] = {
+    kind_of(cls): cls for cls in (Pulse, Delay, VirtualZ, Acquisition, Readout, Align)
+}
+_BY_KIND = PlainValidator(kind_reader(Instruction, _KINDS, UnknownInstruction.model_validate))
+
+
+def _dump_with_ids(instruction: Instruction, info: SerializationInfo) -> Any:
+    fields = instruction.model_dump(mode=info.mode)
+    if isinstance(instruction, Readout):
+        fields["acquisition"]["id_"] = str(instruction.acquisition.id_)
+        fields["probe"]["id_"] = str(instruction.probe.id_)
+    else:
+        fields["id_"] = str(instruction.id_)
+    return fields
+
+
+PulseLike = Annotated[Instruction, _BY_KIND, OWN_CLASS]
+IdentifiedInstruction = Annotated[Instruction, _BY_KIND, PlainSerializer(_dump_with_ids)]
+"""Serialised with its id, so that barriers and sweep targets survive."""

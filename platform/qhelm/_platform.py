@@ -1,0 +1,253 @@
+"""The platform: hardware and parameters together, ready to run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from qhelm_drivers import Controller, Instrument, LocalOscillator
+from qhelm_parameters import (
+    Channel,
+    ChannelId,
+    Config,
+    ExecutionParameters,
+    InputError,
+    NativeGates,
+    ParallelSweepers,
+    Parameters,
+    PulseId,
+    PulseSequence,
+    Qubit,
+    Result,
+    Settings,
+)
+from qhelm_parameters._errors import UnknownNameError, suggestion
+from qhelm_parameters._ids import qubit_id, rekeyed
+from qhelm_parameters._model import problems
+from qhelm_parameters._storage import FILE_NAME
+
+from . import _interrupts
+from ._execution import plan, setup_fields
+from ._hardware import QubitMap, controller_channels
+from ._link import Link
+
+Pair = tuple[int | str, int | str]
+
+
+@dataclass
+class Platform:
+    """A quantum processor and its control electronics. `with platform:` connects it."""
+
+    name: str
+    parameters: Parameters
+    instruments: Mapping[str, Instrument]
+    qubits: QubitMap
+    couplers: QubitMap = field(default_factory=dict)
+    resonator_type: Literal["2D", "3D"] = "2D"
+    is_connected: bool = False
+
+    def __post_init__(self) -> None:
+        for elements in (self.qubits, self.couplers):
+            rekeyed(elements, qubit_id)
+
+    def __str__(self) -> str:
+        return self.name
+
+    @classmethod
+    def load(
+        cls,
+        path: str | PathLike[str],
+        instruments: Mapping[str, Instrument],
+        qubits: QubitMap,
+        couplers: QubitMap | None = None,
+        name: str | None = None,
+    ) -> Self:
+        """A platform with the `parameters.json` in a folder, and by default the folder's name."""
+        given = Path(path).absolute()
+        return cls(
+            name=name or (given.parent if given.is_file() else given).name,
+            parameters=Parameters.load(given),
+            instruments=instruments,
+            qubits=qubits,
+            couplers=couplers or {},
+        )
+
+    def dump(self, path: str | PathLike[str]) -> Path:
+        """Write `parameters.json` in a folder, atomically, and return the file's path."""
+        folder = Path(path)
+        is_file = folder.suffix == ".json" and not folder.is_dir()
+        return self.parameters.dump(folder if is_file else folder / FILE_NAME)
+
+    def update(self, update: Mapping[str, Any]) -> None:
+        """Set values at dotted paths, such as `{"configs.0/drive.frequency": 5e9}`.
+
+        If any of them is refused, none is set.
+        """
+        with self._link.updating:
+            self.parameters = self.parameters.replace(update)
+
+    @property
+    def natives(self) -> NativeGates:
+        """The calibrated gates."""
+        return self.parameters.native_gates
+
+    @property
+    def settings(self) -> Settings:
+        """The default shots and relaxation time."""
+        return self.parameters.settings
+
+    @property
+    def nqubits(self) -> int:
+        """The number of qubits, not counting couplers."""
+        return len(self.qubits)
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """The pairs that have native gates, as the parameters list them."""
+        return list(self.natives.two_qubit)
+
+    @property
+    def ordered_pairs(self) -> list[Pair]:
+        """Each pair once, with its lesser qubit first."""
+        ordered = (
+            sorted(pair, key=lambda name: (isinstance(name, str), name)) for pair in self.pairs
+        )
+        return list(dict.fromkeys((a, b) for a, b in ordered))
+
+    @property
+    def sampling_rate(self) -> float | None:
+        """That of the first controller, in GS/s; None without a controller."""
+        controllers = (each for each in self.instruments.values() if isinstance(each, Controller))
+        return next((controller.sampling_rate for controller in controllers), None)
+
+    @property
+    def channels(self) -> dict[ChannelId, Channel]:
+        """The channels of all the controllers."""
+        return controller_channels(self.instruments)
+
+    @property
+    def components(self) -> set[str]:
+        """The names that have a config."""
+        return set(self.parameters.configs)
+
+    @property
+    def qubit_channels(self) -> dict[ChannelId, int | str]:
+        """The qubit that lists each channel."""
+        return _owners(self.qubits)
+
+    @property
+    def coupler_channels(self) -> dict[ChannelId, int | str]:
+        """The coupler that lists each channel."""
+        return _owners(self.couplers)
+
+    def config(self, name: str) -> Config:
+        """The config of a channel, an instrument or another component."""
+        configs = self.parameters.configs
+        if name not in configs:
+            raise UnknownNameError(f"there is no config {name!r}. {suggestion(name, configs)}")
+        return configs[name]
+
+    def qubit(self, qubit: int | str) -> tuple[int | str, Qubit]:
+        """The id and the channels of a qubit. An id is never taken as a position."""
+        return _element(self.qubits, qubit, "qubit")
+
+    def coupler(self, coupler: int | str) -> tuple[int | str, Qubit]:
+        """The id and the channels of a coupler. An id is never taken as a position."""
+        return _element(self.couplers, coupler, "coupler")
+
+    def execute(
+        self,
+        sequences: Sequence[PulseSequence],
+        sweepers: Sequence[ParallelSweepers] | None = None,
+        **options: Any,
+    ) -> dict[PulseId, Result]:
+        """Play sequences and return the data of each acquisition by its id.
+
+        `sweepers` is a list of lists: the outer list nests, outermost first, and an inner list
+        moves together. `options` are the fields of `ExecutionParameters`. A result has an axis
+        of shots unless they are averaged, then one for each sweep level, then nothing for
+        discrimination, (2,) for integration or (samples, 2) for raw traces.
+
+        All input is checked before any instrument is touched. A platform that is not connected
+        is connected for this run alone.
+        """
+        parameters = self.parameters
+        checked = plan(
+            self.instruments,
+            [*self.qubits.items(), *self.couplers.items()],
+            parameters.configs,
+            sequences,
+            parameters.settings.fill(ExecutionParameters(**options)),
+            [] if sweepers is None else sweepers,
+        )
+        if not checked.runs:
+            return {}
+        with self._link.running, _interrupts.unwinding_first(), self:
+            return checked.carry_out()
+
+    @property
+    def _link(self) -> Link:
+        # Not a field, and made on demand, because subclasses replace `__post_init__`.
+        link: Link = self.__dict__.get("_link_") or self.__dict__.setdefault("_link_", Link())
+        return link
+
+    def connect(self) -> None:
+        """Connect every instrument; if one fails, the others are disconnected again."""
+        with _interrupts.unwinding_first(), self._link.switching:
+            self._link.opened_for_borrowers = False
+            if not self.is_connected:
+                self._preset_oscillators()
+                self._link.open(self.instruments, self.disconnect)
+                self.is_connected = True
+
+    def _preset_oscillators(self) -> None:
+        """Tell oscillators their settings, so that none comes on at an old frequency."""
+        for name, instrument in self.instruments.items():
+            config = self.parameters.configs.get(name)
+            if isinstance(instrument, LocalOscillator) and config and not problems(config):
+                instrument.setup(**setup_fields(config))
+
+    def disconnect(self) -> None:
+        """Disconnect every instrument, even if some fail; then raise for those that did."""
+        with _interrupts.held(), self._link.switching:
+            connected, self.is_connected = self.is_connected, False
+            self._link.close(self.instruments if connected else {})
+
+    def __enter__(self) -> Self:
+        link = self._link
+        with _interrupts.unwinding_first(), link.switching:
+            if not self.is_connected:
+                self.connect()
+                link.opened_for_borrowers = True
+            link.borrowers += 1
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        link = self._link
+        with _interrupts.held(), link.switching:
+            link.borrowers -= 1
+            if link.borrowers or not link.opened_for_borrowers or not self.is_connected:
+                return
+            try:
+                self.disconnect()
+            except Exception as failure:
+                if error is None:
+                    raise
+                error.add_note(f"Disconnecting failed too: {failure}")
+
+
+def _owners(elements: QubitMap) -> dict[ChannelId, int | str]:
+    return {channel: name for name, element in elements.items() for channel in element.channels}
+
+
+def _element(elements: QubitMap, name: int | str, role: str) -> tuple[int | str, Qubit]:
+    try:
+        wanted = qubit_id(name)
+    except InputError:
+        wanted = None
+    for known, element in elements.items():
+        if qubit_id(known) == wanted:
+            return known, element
+    names = ", ".join(map(repr, elements)) or "none"
+    raise UnknownNameError(f"the platform has no {role} {name!r}; its {role}s: {names}")
