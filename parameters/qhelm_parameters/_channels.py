@@ -96,7 +96,8 @@ class Qubit(Model):
     def default(cls, name: QubitId, channels: list[str] | None = None, **fields: Any) -> Self:
         """A qubit whose channels are named `"<name>/<role>"`; `channels` picks the roles."""
         roles = _ROLES if channels is None else channels
-        return cls(**{role: f"{name}/{role}" for role in roles} | fields)
+        named: dict[str, Any] = {role: f"{name}/{role}" for role in roles}
+        return cls(**named | fields)
 
     @classmethod
     def coupler(cls, name: QubitId, **fields: Any) -> Self:

@@ -46,6 +46,12 @@ class Transmon(Model):
     t1: _ByTransition = Field(default_factory=dict)
     t2: _ByTransition = Field(default_factory=dict)
 
+    def frequency_at(self, flux: float) -> float:
+        """The 0-1 frequency at a flux in flux quanta, without the shifts from couplings."""
+        floor, cos = self.asymmetry**2, math.cos(math.pi * (flux - self.sweetspot))
+        tuning = math.sqrt(math.sqrt(floor + (1 - floor) * cos**2))
+        return (self.frequency - self.anharmonicity) * tuning + self.anharmonicity
+
     def dephasing_rate(self, transition: tuple[int, int]) -> float:
         """1/Tφ of a transition that has a T2, per ns."""
         t1 = self.t1.get(transition, self.t1.get(transition[::-1], math.inf))

@@ -66,7 +66,7 @@ class BaseEnvelope(Played):
 
 
 def _from_centre(samples: int) -> FloatArray:
-    return np.arange(samples) - (samples - 1) / 2
+    return np.arange(samples, dtype=np.float64) - (samples - 1) / 2
 
 
 def _bell(samples: int, sigma: float) -> FloatArray:

@@ -1,7 +1,7 @@
 """What a channel can be told to do. Times are in ns and phases in radians."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from uuid import uuid4
 
@@ -70,7 +70,7 @@ class Instruction(Played):
         put(clone, "__pydantic_private__", self.__pydantic_private__)
         return clone
 
-    def _verdict_key(self) -> Hashable:
+    def _verdict_key(self) -> object:
         """Instructions with equal keys are equally valid, so one check serves them all."""
         return id(self)
 
@@ -94,7 +94,7 @@ class _Timed(Instruction):
         if message := duration_problem(self.duration):
             yield Problem("duration", message)
 
-    def _verdict_key(self) -> Hashable:
+    def _verdict_key(self) -> object:
         return type(self.duration), self.duration
 
 
@@ -134,7 +134,7 @@ class Pulse(_Timed):
         if message := amplitude_problem(self.amplitude):
             yield Problem("amplitude", message)
 
-    def _verdict_key(self) -> Hashable:
+    def _verdict_key(self) -> object:
         duration, amplitude, phase = self.duration, self.amplitude, self.relative_phase
         if type(duration) is type(amplitude) is type(phase) is float and self.chirp is None:
             return duration, amplitude, id(self.envelope), math.isfinite(phase)
@@ -159,7 +159,7 @@ class VirtualZ(_Instant):
     kind: Literal["virtualz"] = "virtualz"
     phase: Real
 
-    def _verdict_key(self) -> Hashable:
+    def _verdict_key(self) -> object:
         return ("virtualz", math.isfinite(self.phase)) if type(self.phase) is float else id(self)
 
 
@@ -168,7 +168,7 @@ class Align(_Instant):
 
     kind: Literal["align"] = "align"
 
-    def _verdict_key(self) -> Hashable:
+    def _verdict_key(self) -> object:
         return "align"
 
 
@@ -205,7 +205,7 @@ class Readout(Instruction):
         if message := duration_problem(self.time_of_flight):
             yield Problem("time_of_flight", message)
 
-    def _verdict_key(self) -> Hashable:
+    def _verdict_key(self) -> object:
         acquisition, probe = self.acquisition, self.probe
         if type(acquisition) is not Acquisition or type(probe) is not Pulse:
             return id(self)

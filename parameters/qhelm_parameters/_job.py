@@ -96,7 +96,7 @@ def make_job(
 def _listed(sequences: Any) -> list[PulseSequence]:
     if isinstance(sequences, PulseSequence):
         raise InputError("sequences must be a list of sequences: write execute([sequence])")
-    listed = list(sequences) if hasattr(sequences, "__iter__") else [None]
+    listed: list[Any] = list(sequences) if hasattr(sequences, "__iter__") else [None]
     if not all(isinstance(sequence, list) for sequence in listed):
         raise InputError(f"sequences must be a list of PulseSequence, got {brief(sequences)}")
     return listed

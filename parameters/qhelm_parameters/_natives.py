@@ -45,7 +45,7 @@ class Native(PulseSequence):
     ) -> core_schema.CoreSchema:
         schema = super().__get_pydantic_core_schema__(source, handler)
         stored = core_schema.plain_serializer_function_ser_schema(_stored, info_arg=True)
-        return {**schema, "serialization": stored}  # type: ignore[return-value]
+        return {**schema, "serialization": stored}
 
 
 def _stored(gate: PulseSequence, info: SerializationInfo) -> list[Any]:

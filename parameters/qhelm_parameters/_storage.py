@@ -57,9 +57,8 @@ def version(file: Path, number: int | None) -> Version:
         if number in (None, candidate.number):
             return candidate
     known = f"has versions {kept[0].number} to {kept[-1].number}" if kept else "is empty"
-    raise InputError(
-        f"{file} has no {f'version {number}' if number is not None else 'earlier version'}; its history {known}"
-    )
+    wanted = "earlier version" if number is None else f"version {number}"
+    raise InputError(f"{file} has no {wanted}; its history {known}")
 
 
 @contextmanager

@@ -39,7 +39,8 @@ def bind(
     configs: Mapping[str, Config],
 ) -> Targets:
     """Find each sweeper's targets, refusing those that are absent or already swept."""
-    targets = Targets(instructions := defaultdict(dict), {})
+    instructions: dict[int, dict[Parameter, Swept]] = defaultdict(dict)
+    settings: dict[tuple[str, str], Swept] = {}
     present = set()
     if any(sweeper.pulses for level in sweepers for sweeper in level):
         present = {part.id_.int for each in sequences for _, i in each for part in _parts(i)}
@@ -61,9 +62,9 @@ def bind(
                 swept[parameter] = values
             for component in sweeper.channels or ():
                 _check_setting(sweeper, component, configs, name)
-                if targets.settings.setdefault((component, parameter.name), values) is not values:
+                if settings.setdefault((component, parameter.name), values) is not values:
                     raise InputError(f"{name} aims at {component}, which another sweeper sets")
-    return targets._replace(instructions=dict(instructions))
+    return Targets(dict(instructions), settings)
 
 
 def _check_setting(

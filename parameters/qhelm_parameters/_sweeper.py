@@ -60,11 +60,12 @@ def _check_count(count: float) -> None:
 
 
 def _read_values(given: Any) -> NDArray[Any]:
-    if hasattr(given, "__len__") and np.iterable(given):
+    if isinstance(given, Sequence):
         _check_count(len(given))
     values = np.asarray(given)
     if values.dtype.kind not in "iuf" or values.ndim != 1 or not values.size:
         raise ValueError(f"must be a flat, non-empty list of real numbers, got {brief(given)}")
+    _check_count(values.size)
     values = values.astype(np.float64 if values.dtype.kind == "f" else np.int64)
     values.flags.writeable = False
     return values
@@ -175,7 +176,9 @@ class Sweeper(Model):
         return len(self.values)
 
     def _with(self, values: NDArray[Any]) -> Self:
-        return type(self)(**self._fields() | {"values": values})
+        return type(self)(
+            parameter=self.parameter, values=values, pulses=self.pulses, channels=self.channels
+        )
 
     def __add__(self, number: float) -> Self:
         return self._with(self.values + number)

@@ -11,11 +11,13 @@ def read_bytes(path: Path) -> bytes:
     """A file's content, if it is within the size limit."""
     try:
         if path.stat().st_size <= _limits.FILE_BYTES:
+            content = bytearray()
             with path.open("rb") as stream:
-                # A pipe or a device reports no size.
-                content = stream.read(_limits.FILE_BYTES + 1)
-            if len(content) <= _limits.FILE_BYTES:
-                return content
+                # In blocks, because a pipe or a device reports no size.
+                while len(content) <= _limits.FILE_BYTES:
+                    if not (block := stream.read(2**16)):
+                        return bytes(content)
+                    content += block
     except OSError as error:
         raise _unreadable(path, error) from None
     raise _too_large(str(path))

@@ -109,4 +109,4 @@ def held() -> Iterator[None]:
     finally:
         _MainThread.held_signals = None
         for number in dict.fromkeys(arrived):
-            signal.raise_signal(number)
+            _handle(number, None)

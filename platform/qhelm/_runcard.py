@@ -1,13 +1,15 @@
 """Runcards: folders that hold a `platform.py` and a `parameters.json`."""
 
 import os
+import shutil
 import sys
+import traceback
 from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
 
-from qhelm_parameters import InputError
+from qhelm_parameters import InputError, QhelmError
 from qhelm_parameters._errors import UnknownNameError, suggestion
 from qhelm_parameters._text import decode_text, read_bytes
 
@@ -72,10 +74,18 @@ def _create(folder: Path) -> Hardware | Platform:
     source = decode_text(read_bytes(file), str(file))
     # Dataclasses and pydantic look up the module of a class that the file defines.
     sys.modules[module.__name__] = module
-    exec(compile(source, file, "exec", dont_inherit=True), module.__dict__)
-    if not callable(create := getattr(module, "create", None)):
+    try:
+        exec(compile(source, file, "exec", dont_inherit=True), module.__dict__)
+        created = module.create() if hasattr(module, "create") else None
+    except QhelmError:
+        raise
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(file)]
+        raise InputError(f"{file}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error
+    if not hasattr(module, "create"):
         raise InputError(f"{file} must define a function create()")
-    if not isinstance(created := create(), Hardware | Platform):
+    if not isinstance(created, Hardware | Platform):
         foreign = type(created).__module__.startswith("qibolab")
         hint = "; change its imports from qibolab to qhelm" if foreign else ""
         raise InputError(
@@ -120,3 +130,14 @@ def reset_parameters(
     """Replace a runcard's parameters by a skeleton. The old ones stay in the history."""
     refuse_bundled(folder := locate_platform(name))
     initialize_parameters(load_hardware(folder), natives, pairs).dump(folder)
+
+
+def copy_runcard(name: Place, folder: Path) -> None:
+    """Start a runcard in a folder that is new or empty."""
+    source = locate_platform(name)
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder; choose another")
+    files = [path for path in source.iterdir() if path.is_file() and path.name[0] != "."]
+    folder.mkdir(parents=True, exist_ok=True)
+    for file in files:
+        shutil.copyfile(file, folder / file.name)

@@ -1,7 +1,6 @@
 """The timelines of a job as tables of numbers, for one group of transmons."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,39 +11,11 @@ from qhelm_parameters._job import Job
 from qhelm_parameters._swept import Swept, Terms, Value, at_points, bounds, grid
 from qhelm_parameters._timeline import Play
 
+from ._kernels.layout import Score
 from ._wiring import Group
 
 _SHORTEST_FLAT = 8
 _FLATS_PER_WAVE = 4
-
-
-class Score(NamedTuple):
-    """What is played and read in each sequence.
-
-    A quantity is an index into `constants` and `rows`. Its value at a point of the sweep is
-    its constant plus that row of the table which `Scribe.swept_rows` makes for the point.
-    """
-
-    constants: FloatArray
-    rows: IntArray
-    first_play: IntArray
-    """For each sequence and line in turn, and one past the end.
-
-    Play k has the quantities 4k to 4k + 3: start, amplitude, phase and wave.
-    """
-    first_capture: IntArray
-    captures: IntArray
-    """Rows of the quantity that is the start, and the transmon."""
-    settings: IntArray
-    """The quantity that is each line's carrier or bias."""
-    gains: FloatArray
-    first_piece: IntArray
-    """For each wave, and one past the end."""
-    pieces: IntArray
-    """Rows of first sample, length, and position in `samples`; the last is −1 where flat."""
-    heights: ComplexArray
-    """Of each flat piece; 1 for the others."""
-    samples: ComplexArray
 
 
 class Waves:

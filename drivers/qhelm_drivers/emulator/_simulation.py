@@ -101,7 +101,7 @@ class Simulation:
         yield batch
 
     def _weights(self, batch: list[_Part]) -> Iterator[tuple[_Part, IntArray, FloatArray]]:
-        """For each part, its points' places in the result and a weight by point, history, capture."""
+        """For each part, its places in the result, and weights by point, history and capture."""
         order = np.concatenate([np.arange(part.points.start, part.points.stop) for part in batch])
         visited = np.unravel_index(order, [self._shape[axis] for axis in self._axes])
         index = tuple(visited[self._axes.index(axis)] for axis in range(len(self._shape)))

@@ -2,43 +2,17 @@
 
 import math
 from collections import defaultdict
-from typing import NamedTuple
 
 import numpy as np
 
 from qhelm_parameters._arrays import FloatArray, IntArray
 from qhelm_parameters._chip import Transmon
 
+from ._kernels.layout import System
 from ._wiring import RAD_PER_NS, Group
 
 # The most that one step may decay. The error of treating decay apart is of its square.
 _DECAY_PER_STEP = 0.004
-
-
-class System(NamedTuple):
-    """Energies are in rad/ns and rates in 1/ns. The first transmon varies slowest."""
-
-    levels: IntArray
-    """The level of each transmon (row) in each basis state (column)."""
-    strides: IntArray
-    """How far apart two basis states are that differ by one level of a transmon."""
-    transmons: FloatArray
-    """A row of frequency, anharmonicity, sweet spot and asymmetry for each."""
-    exchange: FloatArray
-    """The coupling part of the Hamiltonian."""
-    ladder_values: FloatArray
-    """The eigenvalues of a + a† on one transmon."""
-    ladder_vectors: FloatArray
-    decay: FloatArray
-    """The rate at which each element of the flattened density matrix shrinks."""
-    jumps: IntArray
-    """Rows of (to, from) in the flattened density matrix."""
-    jump_rates: FloatArray
-    line_transmons: IntArray
-    line_is_drive: IntArray
-    sampling_rate: float
-    longest_step: float
-    """In ns: the decoherence is applied at least this often while pulses change."""
 
 
 def build_system(group: Group, sampling_rate: float, strongest_drive: float) -> System:

@@ -1,7 +1,7 @@
 """Which channel acts on which transmon, and what the model cannot play."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from qhelm_parameters import AcquisitionType, ChannelId, DcConfig, IqConfig
@@ -45,8 +45,8 @@ class Group(NamedTuple):
     readouts: dict[ChannelId, Name]
 
 
-def wire(job: Job) -> list[Group]:
-    """The groups of transmons that a job measures, with the channels that reach them."""
+def wire(job: Job, watched: Sequence[Name] = ()) -> list[Group]:
+    """The groups of transmons that a job measures, or are `watched`, with their channels."""
     chip = _chip(job)
     played = dict.fromkeys(channel for timeline in job.timelines for channel in timeline.plays)
     probes = {probe_channel(channel) for channel in job.wiring.channels.values()}
@@ -61,7 +61,7 @@ def wire(job: Job) -> list[Group]:
     measured = dict.fromkeys(capture.channel for capture in job.captures)
     readouts = {channel: _required_transmon(job, chip, channel) for channel in measured}
     groups = []
-    for transmons in _coupled(chip, list(readouts.values())):
+    for transmons in _coupled(chip, [*readouts.values(), *watched]):
         if chip.transmon_levels ** len(transmons) > MAX_STATES:
             raise InputError(
                 f"the coupled transmons {transmons} with {chip.transmon_levels} levels each have "

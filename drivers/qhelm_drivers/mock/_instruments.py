@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field, PrivateAttr
+from pydantic import BaseModel, Field, PrivateAttr
 
 from qhelm_parameters._errors import (
     InputError,
@@ -16,16 +16,14 @@ from qhelm_parameters._errors import (
 )
 from qhelm_parameters._job import Job
 
-from .._instrument import Instrument, Results, TimelineController
+from .._instrument import Results, TimelineController
 from .._oscillator import LocalOscillator
 from ._signals import made_up
 
 _RECORDED_RUNS = 100
 
 
-class _Failing(Instrument):
-    address: str = "mock"
-
+class _Failing(BaseModel):
     _STAGES: ClassVar[tuple[str, ...]]
     _faults: Counter[str] = PrivateAttr(default_factory=Counter)
 
@@ -40,8 +38,8 @@ class _Failing(Instrument):
         if self._faults[stage] > 0:
             self._faults[stage] -= 1
             if stage == "timeout":
-                raise InstrumentTimeoutError(f"{self.signature} timed out, as requested")
-            raise InstrumentError(f"{self.signature} failed to {stage}, as requested")
+                raise InstrumentTimeoutError(f"{type(self).__name__} timed out, as requested")
+            raise InstrumentError(f"{type(self).__name__} failed to {stage}, as requested")
 
 
 class MockController(_Failing, TimelineController):
@@ -50,6 +48,7 @@ class MockController(_Failing, TimelineController):
     It can `fail` at "connect", "play", "timeout" and "disconnect".
     """
 
+    address: str = "mock"
     seed: int | None = Field(0, ge=0)
     sampling_rate_: float = Field(1.0, gt=0, allow_inf_nan=False)
     is_connected: bool = False
@@ -90,6 +89,7 @@ class MockController(_Failing, TimelineController):
 class MockOscillator(_Failing, LocalOscillator):
     """Records what it is sent. It can `fail` at "connect", "set" and "disconnect"."""
 
+    address: str = "mock"
     sent: list[tuple[str, Any]] = Field(default_factory=list, exclude=True, repr=False)
     """In order: `("frequency", 7e9)`, `("power", 3.0)`, `("output", True)`, …"""
 

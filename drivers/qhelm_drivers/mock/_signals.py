@@ -25,7 +25,7 @@ def made_up(
     signal_shape = shape[len(shape) - signal_axes :]
     averaged = options._shots() if options.averaging_mode.average else 1
     bits = not signal_shape and not options.averaging_mode.average
-    result = np.empty(shape, np.int64 if bits else np.float64)
+    result: Result = np.empty(shape, np.int64 if bits else np.float64)
     if not result.size:
         return result
     rows = result.reshape(-1, *signal_shape)

@@ -11,9 +11,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
 
-SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
-).hexdigest()
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
 """Numba's cache watches only the file of an entry point, and the values that it closes over.
 
 An entry point that calls into other files closes over this, so that an edit there is seen.
@@ -34,4 +33,10 @@ def inner(function: F) -> F:
     Without Numba's runtime it skips counting references, which costs more than a small step.
     """
     flags = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(function, **flags, **_OPTIONS))
+    kernel = numba.njit(function, **flags, **_OPTIONS)
+    resolve = kernel.get_call_template
+    # Otherwise each constant argument would compile the kernel once more.
+    kernel.get_call_template = lambda args, named: resolve(
+        tuple(map(numba.types.unliteral, args)), named
+    )
+    return cast(F, kernel)

@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray, IntArray
 
-from .._score import Score
-from .._system import System
 from .compiling import SOURCE_DIGEST, entry_point, inner
 from .layout import (
     FIRST_LINE,
@@ -25,6 +23,8 @@ from .layout import (
     TARGET,
     UNSELECTED,
     Program,
+    Score,
+    System,
 )
 
 # The columns of a span: one piece of one play, placed in time.
@@ -224,7 +224,7 @@ def operation_bounds(score: Score) -> IntArray:
     """For each sequence, the most operations that one run of it can need."""
     lines, captures = len(score.gains), np.diff(score.first_capture)
     plays = np.diff(score.first_play[::lines]) if lines else 0
-    return 2 * plays * int(np.diff(score.first_piece).max(initial=0)) + 2 * captures
+    return np.asarray(2 * plays * np.diff(score.first_piece).max(initial=0) + 2 * captures)
 
 
 def cut(score: Score, system: System, swept: FloatArray, runs: IntArray) -> Program:

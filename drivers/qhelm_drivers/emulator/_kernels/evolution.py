@@ -12,9 +12,19 @@ import numpy as np
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray, IntArray
 
-from .._system import System
 from .compiling import SOURCE_DIGEST, entry_point, inner
-from .layout import FIRST_LINE, FRAME, LENGTH, PARENT, PER_LINE, POSITION, SLOT, TARGET, Program
+from .layout import (
+    FIRST_LINE,
+    FRAME,
+    LENGTH,
+    PARENT,
+    PER_LINE,
+    POSITION,
+    SLOT,
+    TARGET,
+    Program,
+    System,
+)
 from .matrices import conjugate_by, copy, square
 from .states import decohere, from_real, measure, rotate, set_ground, to_real
 from .unitaries import Bench, frame_of, make_bench, step_unitary
@@ -112,7 +122,7 @@ def _cross_by_steps(
     worth_keeping = store.uses[target] > 1 and (stretch[LENGTH] or duration >= system.longest_step)
     if not known and worth_keeping and store.filled[0] + steps < len(store.unitaries):
         place = store.places[target, 0] = store.filled[0]
-    end = _walk(system, stretch, duration, np.int64(0), np.int64(1), place, known, bench, store)
+    end = _walk(system, stretch, duration, 0, 1, place, known, bench, store)
     if place and not known:
         store.filled[0] = end
 
@@ -141,8 +151,7 @@ def _tabulate(
         for entry in range(count):
             unit[entry] = 1.0 if entry == at else 0.0
         from_real(unit, store.states[1 + at])
-    nowhere, unknown = np.int64(0), np.bool_(False)
-    _walk(system, stretch, duration, np.int64(1), 1 + count, nowhere, unknown, bench, store)
+    _walk(system, stretch, duration, 1, 1 + count, 0, False, bench, store)
     for at in range(count):
         to_real(store.states[1 + at], out[at])
 

@@ -1,8 +1,64 @@
-"""The tables that `cutting` hands to `evolution`."""
+"""The tables that the kernels read and write."""
 
 from typing import NamedTuple
 
-from qhelm_parameters._arrays import FloatArray, IntArray
+from qhelm_parameters._arrays import ComplexArray, FloatArray, IntArray
+
+
+class System(NamedTuple):
+    """Energies are in rad/ns and rates in 1/ns. The first transmon varies slowest."""
+
+    levels: IntArray
+    """The level of each transmon (row) in each basis state (column)."""
+    strides: IntArray
+    """How far apart two basis states are that differ by one level of a transmon."""
+    transmons: FloatArray
+    """A row of frequency, anharmonicity, sweet spot and asymmetry for each."""
+    exchange: FloatArray
+    """The coupling part of the Hamiltonian."""
+    ladder_values: FloatArray
+    """The eigenvalues of a + a† on one transmon."""
+    ladder_vectors: FloatArray
+    decay: FloatArray
+    """The rate at which each element of the flattened density matrix shrinks."""
+    jumps: IntArray
+    """Rows of (to, from) in the flattened density matrix."""
+    jump_rates: FloatArray
+    line_transmons: IntArray
+    line_is_drive: IntArray
+    sampling_rate: float
+    longest_step: float
+    """In ns: the decoherence is applied at least this often while pulses change."""
+
+
+class Score(NamedTuple):
+    """What is played and read in each sequence.
+
+    A quantity is an index into `constants` and `rows`. Its value at a point of the sweep is
+    its constant plus that row of the table which `Scribe.swept_rows` makes for the point.
+    """
+
+    constants: FloatArray
+    rows: IntArray
+    first_play: IntArray
+    """For each sequence and line in turn, and one past the end.
+
+    Play k has the quantities 4k to 4k + 3: start, amplitude, phase and wave.
+    """
+    first_capture: IntArray
+    captures: IntArray
+    """Rows of the quantity that is the start, and the transmon."""
+    settings: IntArray
+    """The quantity that is each line's carrier or bias."""
+    gains: FloatArray
+    first_piece: IntArray
+    """For each wave, and one past the end."""
+    pieces: IntArray
+    """Rows of first sample, length, and position in `samples`; the last is −1 where flat."""
+    heights: ComplexArray
+    """Of each flat piece; 1 for the others."""
+    samples: ComplexArray
+
 
 # The columns of a stretch: a span of time in which no pulse starts or ends.
 FRAME = 0

@@ -2,9 +2,8 @@
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 
-from .._system import System
 from .compiling import inner
-from .layout import UNSELECTED
+from .layout import UNSELECTED, System
 from .matrices import turn
 
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 
-from .._system import System
 from .compiling import inner
-from .layout import FIRST_LINE, FRAME, IMAGINARY, PER_LINE, POSITION, REAL, SETTING
+from .layout import FIRST_LINE, FRAME, IMAGINARY, PER_LINE, POSITION, REAL, SETTING, System
 from .matrices import copy, multiply, propagate, set_identity, turn
 
 # The fourth-order splitting in six stages of Blanes and Moan, J. Comput. Appl. Math. 142, 313.
