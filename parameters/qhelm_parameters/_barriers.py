@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
+from heapq import heappop, heappush
 from typing import Any, NamedTuple
 from uuid import uuid4
 
@@ -15,69 +16,73 @@ Entry = tuple[ChannelId, Instruction]
 class Barrier(NamedTuple):
     """Channels that wait for each other."""
 
-    channels: list[ChannelId]
+    channels: dict[ChannelId, None]
+    """An ordered set."""
     align: Align
 
 
-_BarrierKey = tuple[int, int]
-
-
-def in_causal_order(entries: Sequence[Entry]) -> list[Entry | Barrier]:
+def in_causal_order(entries: Sequence[Entry]) -> Iterator[Entry | Barrier]:
     """The entries with each barrier as one step, after everything that it waits for.
 
     A barrier is the k-th occurrence of one `Align` on each of its channels, so a sequence
-    can be repeated. The order on each channel is kept.
+    can be repeated. Entries keep their order as far as the barriers allow.
     """
-    steps: list[Entry | Barrier] = []
-    barriers: dict[_BarrierKey, Barrier] = {}
-    occurrences: dict[tuple[int, ChannelId], int] = {}
-    latest: Barrier | None = None
-    scattered = False
+    seen = [step.align._serial for step in _grouped(entries) if type(step) is Barrier]
+    return _grouped(entries) if len(set(seen)) == len(seen) else _untangled(entries)
+
+
+def _grouped(entries: Sequence[Entry]) -> Iterator[Entry | Barrier]:
+    """The steps of a sequence that has each `Align` in one run of entries, as `align` does."""
+    barrier: Barrier | None = None
     for entry in entries:
         channel, instruction = entry
-        # `isinstance` on a pydantic class costs more than the rest of this loop.
-        if type(instruction) is not Align:
-            steps.append(entry)
-            latest = None
+        if (
+            barrier
+            and instruction._serial == barrier.align._serial
+            and channel not in barrier.channels
+        ):
+            barrier.channels[channel] = None
             continue
-        number = instruction.id_.int
-        count = occurrences[number, channel] = occurrences.get((number, channel), 0) + 1
-        barrier = barriers.get((number, count))
-        if barrier is None:
-            latest = barriers[number, count] = Barrier([channel], instruction)
-            steps.append(latest)
+        if barrier:
+            yield barrier
+            barrier = None
+        # `isinstance` on a pydantic class costs more than the rest of this loop.
+        if type(instruction) is Align:
+            barrier = Barrier({channel: None}, instruction)
         else:
-            barrier.channels.append(channel)
-            scattered = scattered or barrier is not latest
-    return list(_untangled(entries, barriers)) if scattered else steps
+            yield entry
+    if barrier:
+        yield barrier
 
 
-def _untangled(
-    entries: Sequence[Entry], barriers: dict[_BarrierKey, Barrier]
-) -> Iterator[Entry | Barrier]:
-    """Order a sequence in which the entries of some barrier are not next to each other."""
-    queues: dict[ChannelId, deque[Instruction]] = defaultdict(deque)
-    for channel, instruction in entries:
-        queues[channel].append(instruction)
+def _untangled(entries: Sequence[Entry]) -> Iterator[Entry | Barrier]:
+    """The steps of any sequence: always take the earliest entry of a channel that is free."""
+    queues: dict[ChannelId, deque[int]] = defaultdict(deque)
     occurrences: Counter[tuple[int, ChannelId]] = Counter()
-    arrived: Counter[_BarrierKey] = Counter()
-    free = deque(queues)
-    while free:
-        channel = free.popleft()
-        while queues[channel]:
-            instruction = queues[channel].popleft()
-            if type(instruction) is not Align:
-                yield channel, instruction
+    barriers: dict[tuple[int, int], Barrier] = {}
+    keys: dict[int, tuple[int, int]] = {}
+    for at, (channel, instruction) in enumerate(entries):
+        queues[channel].append(at)
+        if type(instruction) is Align:
+            occurrences[instruction._serial, channel] += 1
+            keys[at] = instruction._serial, occurrences[instruction._serial, channel]
+            barriers.setdefault(keys[at], Barrier({}, instruction)).channels[channel] = None
+    ready = sorted(queue.popleft() for queue in queues.values())
+    arrived: Counter[tuple[int, int]] = Counter()
+    while ready:
+        step: Entry | Barrier = entries[at := heappop(ready)]
+        freed = [entries[at][0]]
+        if at in keys:
+            arrived[keys[at]] += 1
+            step = barriers[keys[at]]
+            if arrived[keys[at]] < len(step.channels):
                 continue
-            number = instruction.id_.int
-            occurrences[number, channel] += 1
-            key = number, occurrences[number, channel]
-            arrived[key] += 1
-            if arrived[key] == len(barriers[key].channels):
-                del arrived[key]
-                yield barriers[key]
-                free.extend(barriers[key].channels)
-            break
+            del arrived[keys[at]]
+            freed = list(step.channels)
+        yield step
+        for channel in freed:
+            if queues[channel]:
+                heappush(ready, queues[channel].popleft())
     if arrived:
         stuck = sorted({channel for key in arrived for channel in barriers[key].channels})
         raise InputError(
@@ -95,11 +100,11 @@ def without_ids(entries: Sequence[Entry]) -> list[Entry]:
             laid.append(step)
             open_channels = []
             continue
-        if open_channels and step.channels[0] not in open_channels:
+        if open_channels and (first := next(iter(step.channels))) not in open_channels:
             # An empty delay keeps two barriers apart and still opens in Qibolab.
-            laid.append((step.channels[0], Delay(duration=0)))
+            laid.append((first, Delay(duration=0)))
         laid.extend((channel, step.align) for channel in step.channels)
-        open_channels = step.channels
+        open_channels = list(step.channels)
     return laid
 
 

@@ -24,7 +24,7 @@ class Played(Model):
         yield from super()._problems()
         for name, value in self._strays().items():
             if value and not isinstance(value, str):
-                known = ", ".join(field for field in type(self).model_fields if field != "id_")
+                known = ", ".join(type(self).model_fields)
                 yield Problem(name, f"is not a field here ({known}) and cannot be played")
 
 

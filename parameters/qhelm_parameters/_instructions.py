@@ -1,12 +1,13 @@
 """What a channel can be told to do. Times are in ns and phases in radians."""
 
 import math
+import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
-from uuid import uuid4
+from uuid import UUID
 
 import numpy as np
-from pydantic import Field, PlainSerializer, PlainValidator, SerializationInfo
+from pydantic import PlainSerializer, PlainValidator, SerializationInfo
 
 from . import _limits
 from ._arrays import FloatArray, IntArray
@@ -46,35 +47,76 @@ def amplitude_problem(amplitude: float) -> str | None:
     return None if abs(amplitude) <= 1 else f"must be within ±1 (full scale), got {amplitude}"
 
 
+_VERSION_4 = 4 << 76 | 2 << 62
+_RANDOM_BITS = ~(15 << 76 | 3 << 62)
+_put = object.__setattr__
+
+
+def _fresh_serial() -> int:
+    return int.from_bytes(os.urandom(16)) & _RANDOM_BITS | _VERSION_4
+
+
 class Instruction(Played):
     """Base of the instructions. Sweepers and results refer to one by its `id`."""
 
-    id_: PulseId = Field(default_factory=uuid4, exclude=True, repr=False)
+    # The id as a plain integer, outside the fields, so that the copies of a gate share their
+    # fields. A long sequence would otherwise spend half its time in the garbage collector.
+    __slots__ = ("_serial",)
+
+    def model_post_init(self, context: Any, /) -> None:
+        given = (self.__pydantic_extra__ or {}).pop("id_", None)
+        _put(self, "_serial", _fresh_serial() if given is None else UUID(str(given)).int)
 
     @property
     def id(self) -> PulseId:
         """The identity that `model_copy` keeps, and that equality and files ignore."""
-        return self.id_
+        return UUID(int=self._serial)
 
     def new(self) -> Self:
         """A copy with a fresh id."""
-        return self._replaced(id_=uuid4())
+        return self._clone(self.__dict__, _fresh_serial())
 
     def _replaced(self, **fields: Any) -> Self:
-        # A third of the cost of `model_copy`, on the path that builds every gate.
+        """A copy with the same id: a quick `model_copy`."""
+        return self._clone(self.__dict__ | fields, self._serial)
+
+    def _clone(self, fields: dict[str, Any], serial: int) -> Self:
         clone = object.__new__(type(self))
-        put = object.__setattr__
-        put(clone, "__dict__", self.__dict__ | fields)
-        put(clone, "__pydantic_extra__", self.__pydantic_extra__)
-        put(clone, "__pydantic_fields_set__", self.__pydantic_fields_set__)
-        put(clone, "__pydantic_private__", self.__pydantic_private__)
+        _put(clone, "__dict__", fields)
+        _put(clone, "_serial", serial)
+        _put(clone, "__pydantic_extra__", self.__pydantic_extra__)
+        _put(clone, "__pydantic_fields_set__", self.__pydantic_fields_set__)
+        _put(clone, "__pydantic_private__", self.__pydantic_private__)
         return clone
+
+    def _identified(self, copy: Self) -> Self:
+        _put(copy, "_serial", self._serial)
+        return copy
+
+    def _revalidated(self) -> Self:
+        return self._identified(super()._revalidated())
+
+    def __copy__(self) -> Self:
+        return self._identified(super().__copy__())
+
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        return self._identified(super().__deepcopy__(memo))
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"serial": self._serial}
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        super().__setstate__(state)
+        _put(self, "_serial", state["serial"])
 
     def _verdict_key(self) -> object:
         """Instructions with equal keys are equally valid, so one check serves them all."""
         return id(self)
 
     if TYPE_CHECKING:
+
+        @property
+        def _serial(self) -> int: ...
 
         @property
         def kind(self) -> str:
@@ -189,7 +231,7 @@ class Readout(Instruction):
     @property
     def id(self) -> PulseId:
         """The acquisition's id."""
-        return self.acquisition.id_
+        return self.acquisition.id
 
     @property
     def duration(self) -> float:
@@ -233,10 +275,10 @@ _BY_KIND = PlainValidator(kind_reader(Instruction, _KINDS, UnknownInstruction.mo
 def _dump_with_ids(instruction: Instruction, info: SerializationInfo) -> Any:
     fields = instruction.model_dump(mode=info.mode)
     if isinstance(instruction, Readout):
-        fields["acquisition"]["id_"] = str(instruction.acquisition.id_)
-        fields["probe"]["id_"] = str(instruction.probe.id_)
+        fields["acquisition"]["id_"] = str(instruction.acquisition.id)
+        fields["probe"]["id_"] = str(instruction.probe.id)
     else:
-        fields["id_"] = str(instruction.id_)
+        fields["id_"] = str(instruction.id)
     return fields
 
 

@@ -140,19 +140,16 @@ class Model(BaseModel):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Model):
             return NotImplemented
-        return type(self) is type(other) and same(self._compared(), other._compared())
+        return type(self) is type(other) and same(self._fields(), other._fields())
 
     def __hash__(self) -> int:
-        scalars = (value for value in self._compared().values() if isinstance(value, str | int))
+        scalars = (value for value in self.__dict__.values() if isinstance(value, str | int))
         floats = (value for value in self.__dict__.values() if isinstance(value, float))
         return hash(frozenset((*scalars, *filter(math.isfinite, floats))))
 
-    def _compared(self) -> dict[str, Any]:
-        return {name: value for name, value in self._fields().items() if name != "id_"}
-
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
-        # Pydantic gives each frozen class a hash of all its fields, ids and arrays included.
+        # Pydantic gives each frozen class a hash of all its fields, which fails on arrays.
         if getattr(cls.__hash__, "__module__", "").startswith("pydantic"):
             cls.__hash__ = Model.__hash__  # type: ignore[method-assign]
 

@@ -33,7 +33,7 @@ class Native(PulseSequence):
         for channel, instruction in self:
             fresh = instruction.new()
             if type(instruction) is Align:
-                fresh = barriers.setdefault(instruction.id_.int, fresh)
+                fresh = barriers.setdefault(instruction._serial, fresh)
             sequence.append((channel, fresh))
         return sequence
 

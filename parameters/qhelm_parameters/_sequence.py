@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache, wraps
 from typing import Annotated, Any, Self, SupportsIndex, overload
-from uuid import uuid4
 
 from pydantic import BeforeValidator, GetCoreSchemaHandler, TypeAdapter, ValidationError
 from pydantic_core import core_schema
@@ -136,7 +135,7 @@ class PulseSequence(list[Entry]):
         """Append a barrier at which the given channels wait for each other."""
         if isinstance(channels, str):
             raise InputError(f"align takes a list of channels, got the text {channels!r}")
-        barrier = _ALIGN._replaced(id_=uuid4())
+        barrier = _ALIGN.new()
         self.extend([(channel, barrier) for channel in dict.fromkeys(channels)])
         return barrier
 

@@ -43,7 +43,7 @@ def bind(
     settings: dict[tuple[str, str], Swept] = {}
     present = set()
     if any(sweeper.pulses for level in sweepers for sweeper in level):
-        present = {part.id_.int for each in sequences for _, i in each for part in _parts(i)}
+        present = {part._serial for each in sequences for _, i in each for part in _parts(i)}
     for axis, level in enumerate(sweepers):
         for sweeper in level:
             parameter = sweeper.parameter
@@ -51,12 +51,12 @@ def bind(
             values = Swept.along(axis, len(sweepers), sweeper.values)
             rivals = _DURATIONS if parameter in _DURATIONS else {parameter}
             for part in (part for i in sweeper.pulses or () for part in _parts(i, parameter)):
-                if part.id_.int not in present:
+                if part._serial not in present:
                     raise InputError(
                         f"{name} aims at a {part.kind} that is in no sequence. Each call of a "
                         "native gate makes new instructions: sweep the ones in the sequence"
                     )
-                swept = instructions[part.id_.int]
+                swept = instructions[part._serial]
                 if any(swept.get(rival, values) is not values for rival in rivals):
                     raise InputError(f"{name} aims at a {part.kind} that another sweeper sets")
                 swept[parameter] = values

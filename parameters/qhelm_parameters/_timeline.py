@@ -16,12 +16,12 @@ from ._barriers import Barrier, Entry, in_causal_order
 from ._channels import AcquisitionChannel, Channel
 from ._envelopes import Custom
 from ._ids import ChannelId, PulseId
-from ._instructions import Acquisition, Pulse, Readout, VirtualZ, sample_count
+from ._instructions import Pulse, Readout, VirtualZ, sample_count
 from ._sweeper import Parameter
 from ._swept import Swept, Value, latest
 
 SweptFields = Mapping[int, Mapping[Parameter, Swept]]
-"""By the integer of an instruction's id."""
+"""By an instruction's serial."""
 
 _UNSWEPT: Mapping[Parameter, Swept] = {}
 
@@ -82,7 +82,7 @@ class Timeline:
 
 
 def _play(pulse: Pulse, start: Value, frame: Value, sweeps: SweptFields) -> Play:
-    swept = sweeps.get(pulse.id_.int)
+    swept = sweeps.get(pulse._serial)
     if swept is None:
         return Play(start, pulse.duration, pulse.amplitude, frame + pulse.relative_phase, pulse)
     return Play(
@@ -123,7 +123,7 @@ def lower(
             plays[channel].append(play)
             clocks[channel] = now + play.duration
             continue
-        swept = sweeps.get(instruction.id.int, _UNSWEPT) if sweeps else _UNSWEPT
+        swept = sweeps.get(instruction._serial, _UNSWEPT)
         if kind == "virtualz":
             phase = cast(VirtualZ, instruction).phase
             frames[channel] += swept.get(Parameter.phase, phase) if swept else phase
@@ -139,7 +139,7 @@ def lower(
                 if output:
                     plays[output].append(probe)
                 flight, instruction = instruction.time_of_flight, instruction.acquisition
-            length = _duration(cast(Acquisition, instruction).duration, swept)
+            length = _duration(instruction.duration, sweeps.get(instruction._serial, _UNSWEPT))
             captures.append(Capture(channel, now, length, flight, instruction.id, probe))
             clocks[channel] = now + flight + length
     return Timeline(dict(plays), captures, latest([*clocks.values(), *probe_ends.values()]))

@@ -33,7 +33,7 @@ class _Draft:
 
     def _find(self, parts: list[str]) -> tuple[Any, list[str]]:
         """The key that `parts` begins with, and the parts after it."""
-        keys = {join(key): key for key in self.items if key != "id_"}
+        keys = {join(key): key for key in self.items}
         # A name may itself contain dots, so the longest match wins.
         for length in range(len(parts), 0, -1):
             if (name := ".".join(parts[:length])) in keys:

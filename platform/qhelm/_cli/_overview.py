@@ -33,7 +33,7 @@ def _fields(model: Model) -> str:
     return ", ".join(
         f"{name}={_short(value)}"
         for name, value in model._fields().items()
-        if name not in ("kind", "id_") and not _is_default(value, declared.get(name))
+        if name != "kind" and not _is_default(value, declared.get(name))
     )
 
 
