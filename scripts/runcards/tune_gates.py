@@ -8,9 +8,18 @@ Run it after changing a bundled chip. It averages over so many shots that no noi
 import sys
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import brentq, least_squares
 
-from qhelm import AveragingMode, Platform, PulseSequence, create_platform
+from qhelm import (
+    AveragingMode,
+    GaussianSquare,
+    Native,
+    Platform,
+    Pulse,
+    PulseSequence,
+    VirtualZ,
+    create_platform,
+)
 from qhelm._chip_facts import transition_frequency
 
 
@@ -59,6 +68,51 @@ def tune_rotations(platform: Platform, qubit: int) -> None:
     solve(platform, [f"{path}.RX12.0.1.amplitude"], [amplitude], left_in_level_one)
 
 
+def phase_after(platform: Platform, gate, target: int, control: int, raised: bool) -> float:
+    """The phase that a gate gives `target`, with `control` in level 0 or 1."""
+    own, other = (platform.natives.single_qubit[q] for q in (target, control))
+    start = (other.RX() if raised else PulseSequence()) | own.RX90()
+    x, y = excited(platform, target, [start | gate() | own.R(np.pi / 2, p) for p in (0, np.pi / 2)])
+    return np.arctan2(2 * y - 1, 2 * x - 1)
+
+
+def tune_cz(platform: Platform, low: int, high: int) -> None:
+    """One full swing from 11 to 02 and back, by pulling the higher qubit down."""
+    chip, flux = platform.config("hamiltonian"), platform.qubits[high].flux
+    moved, path = chip.qubits[high], f"native_gates.two_qubit.{min(low, high)}-{max(low, high)}"
+    meeting = chip.qubits[low].frequency - moved.anharmonicity
+    shift = brentq(lambda x: moved.frequency_at(moved.sweetspot + x) - meeting, 0, 0.5)
+    guess = shift / chip.lines[flux].voltage_to_flux
+    swing = round(1e9 / (2**1.5 * chip.pairs[min(low, high), max(low, high)].coupling))
+
+    def gate(duration: int, amplitude: float) -> Native:
+        edges = GaussianSquare(risefall=4, sigma=2)
+        return Native([(flux, Pulse(duration=duration, amplitude=amplitude, envelope=edges))])
+
+    def phase_error(amplitude: float, duration: int) -> float:
+        cz = gate(duration, amplitude)
+        conditional = np.diff([phase_after(platform, cz, low, high, up) for up in (False, True)])
+        return conditional[0] % (2 * np.pi) - np.pi
+
+    def leakage(cz: Native) -> float:
+        both = platform.natives.single_qubit[low].RX() | platform.natives.single_qubit[high].RX()
+        return 1 - excited(platform, low, [both | cz()])[0]
+
+    cz = min(
+        (
+            gate(n, round(brentq(phase_error, 0.99 * guess, 1.01 * guess, (n,), xtol=1e-7), 6))
+            for n in range(swing + 3, swing + 9)
+        ),
+        key=leakage,
+    )
+    turns = {
+        q: phase_after(platform, cz, q, other, False) for q, other in ((low, high), (high, low))
+    }
+    cz += [(platform.qubits[q].drive, VirtualZ(phase=round(turn, 6))) for q, turn in turns.items()]
+    platform.update({path: {"CZ": cz}})
+    print(f"CZ on {low}-{high}: {cz.duration:g} ns, loses {leakage(cz):.1e} of 11")
+
+
 def main(folder: str) -> None:
     platform = create_platform(folder)
     for name, qubit in platform.qubits.items():
@@ -66,6 +120,9 @@ def main(folder: str) -> None:
             frequency = round(transition_frequency(platform, name, level))
             platform.update({f"configs.{channel}.frequency": frequency})
         tune_rotations(platform, name)
+    chip = platform.config("hamiltonian")
+    for pair in chip.pairs:
+        tune_cz(platform, *sorted(pair, key=lambda name: chip.qubits[name].frequency))
     print("Wrote", platform.dump(folder))
 
 
