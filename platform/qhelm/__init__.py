@@ -65,9 +65,14 @@ from qhelm_parameters import (
 
 from . import instruments as instruments
 from . import platform as platform
+from ._circuits import Circuit, Layout, Operation
+from ._compiler import CircuitResult, CompiledCircuit
+from ._device import Argument, DeviceSpec, GateSpec, TargetSet, Violation
 from ._hardware import Hardware, QubitMap, initialize_parameters
+from ._meta_backend import MetaBackend
 from ._platform import Platform
 from ._runcard import create_platform, load_hardware, locate_platform, reset_parameters
+from ._transpiler import transpile
 
 __version__ = "0.1.0"
 
@@ -77,11 +82,15 @@ __all__ = [
     "AcquisitionConfig",
     "AcquisitionType",
     "Align",
+    "Argument",
     "AveragingMode",
     "BaseEnvelope",
     "Channel",
     "ChannelConfig",
     "ChannelId",
+    "Circuit",
+    "CircuitResult",
+    "CompiledCircuit",
     "Config",
     "ConfigKinds",
     "Configs",
@@ -90,12 +99,14 @@ __all__ = [
     "DcChannel",
     "DcConfig",
     "Delay",
+    "DeviceSpec",
     "Drag",
     "Envelope",
     "ExecutionParameters",
     "Exponential",
     "ExponentialFilter",
     "FiniteImpulseResponseFilter",
+    "GateSpec",
     "Gaussian",
     "GaussianSquare",
     "Hardware",
@@ -106,11 +117,14 @@ __all__ = [
     "IqChannel",
     "IqConfig",
     "IqWaveform",
+    "Layout",
     "LocalOscillator",
     "LogConfig",
+    "MetaBackend",
     "MixerOffsetConfig",
     "Native",
     "NativeGates",
+    "Operation",
     "OscillatorConfig",
     "ParallelSweepers",
     "Parameter",
@@ -132,7 +146,9 @@ __all__ = [
     "SingleQubitNatives",
     "Snz",
     "Sweeper",
+    "TargetSet",
     "TwoQubitNatives",
+    "Violation",
     "VirtualZ",
     "Waveform",
     "create_platform",
@@ -140,4 +156,5 @@ __all__ = [
     "load_hardware",
     "locate_platform",
     "reset_parameters",
+    "transpile",
 ]

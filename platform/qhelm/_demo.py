@@ -1,4 +1,4 @@
-"""The demo: calibrate a miscalibrated `transmon2` and compare with the truth."""
+"""The demo: calibrate a miscalibrated `transmon2`, compare with the truth, and run a circuit."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from qhelm_parameters._arrays import FloatArray
 from ._chip_facts import transition_frequency
 from ._fitting import Fit, dominant_frequency, fit
 from ._platform import Platform
-from ._runcard import copy_runcard, create_platform
+from ._runcard import bundled_folder, copy_runcard, create_platform
 from ._values import value_at
 
 PLOT_NAME = "calibration.png"
@@ -43,8 +43,8 @@ class Finding(NamedTuple):
     true: float
 
 
-def run_demo(folder: Path) -> list[Finding]:
-    """Calibrate both qubits, and leave the runcard and a plot in a new folder."""
+def run_demo(folder: Path) -> tuple[list[Finding], dict[str, int]]:
+    """Calibrate both qubits and count a Bell state. A new folder gets the runcard and a plot."""
     copy_runcard("transmon2", folder)
     platform = create_platform(folder)
     findings: list[Finding] = []
@@ -53,9 +53,10 @@ def run_demo(folder: Path) -> list[Finding]:
         for qubit in _FREQUENCY_ERRORS:
             found, fits[qubit] = _calibrate(platform, qubit)
             findings += found
+        bell = platform.run(bundled_folder() / "circuits" / "bell.qasm", _SHOTS)
     platform.dump(folder)
     _plot(fits, folder / PLOT_NAME)
-    return findings
+    return findings, bell.counts
 
 
 def _calibrate(platform: Platform, qubit: int) -> tuple[list[Finding], list[Fit]]:

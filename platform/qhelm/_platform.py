@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, overload
 
 from qhelm_drivers import Controller, Instrument, LocalOscillator
 from qhelm_parameters import (
@@ -28,9 +28,14 @@ from qhelm_parameters._model import problems
 from qhelm_parameters._storage import FILE_NAME
 
 from . import _interrupts
+from ._circuits import Circuit
+from ._compiler import CircuitResult, CompiledCircuit, Compiler, _running
+from ._compiler._derived_spec import derived_spec
+from ._device import DeviceSpec
 from ._execution import plan, setup_fields
 from ._hardware import QubitMap, controller_channels
 from ._link import Link
+from ._transpiler import Placement
 
 Pair = tuple[int | str, int | str]
 
@@ -185,6 +190,51 @@ class Platform:
             return {}
         with self._link.running, _interrupts.unwinding_first(), self:
             return checked.carry_out()
+
+    @property
+    def spec(self) -> DeviceSpec:
+        """The qubits, pairs and gates that the parameters calibrate at this moment."""
+        return derived_spec(self, self.compiler)
+
+    @property
+    def compiler(self) -> Compiler:
+        """Takes rules of your own for `compile` and `run`, through `register`."""
+        held = self.__dict__
+        compiler: Compiler = held.get("_compiler_") or held.setdefault("_compiler_", Compiler())
+        return compiler
+
+    def compile(self, circuit: Any) -> CompiledCircuit:
+        """The pulse sequence of a native circuit, and which acquisition gives each bit.
+
+        The circuit's qubits are the platform's, by name. Nothing is rewritten or moved.
+        """
+        return self.compiler._lowering(self).compile(Circuit.load(circuit))
+
+    @overload
+    def run(
+        self, circuits: list[Any] | tuple[Any, ...], nshots: int | None = None, **options: Any
+    ) -> list[CircuitResult]: ...
+    @overload
+    def run(self, circuits: object, nshots: int | None = None, **options: Any) -> CircuitResult: ...
+    def run(
+        self,
+        circuits: object,
+        nshots: int | None = None,
+        *,
+        layout: Placement = None,
+        optimize: bool = False,
+        seed: int = 0,
+        **options: Any,
+    ) -> CircuitResult | list[CircuitResult]:
+        """Transpile, compile and execute a circuit, or a list of them as one batch.
+
+        A circuit is anything that `Circuit.load` takes. `layout`, `optimize` and `seed` go to
+        `transpile`, and other options to `execute`.
+        """
+        batch = circuits if isinstance(circuits, list | tuple) else [circuits]
+        options["nshots"] = nshots
+        results = _running.run(self, self.compiler, batch, layout, optimize, seed, options)
+        return results if batch is circuits else results[0]
 
     @property
     def _link(self) -> Link:

@@ -18,6 +18,7 @@ def test_the_demo_recovers_the_chip_within_its_errors(command):
     for fit in report["fits"]:
         assert abs(fit["fitted"] - fit["true"]) <= fit["error"] < 0.05 * fit["true"]
         assert fit["before"] is None or abs(fit["before"] - fit["true"]) > 10 * fit["error"]
+    assert report["counts"]["00"] + report["counts"]["11"] > 0.9 * sum(report["counts"].values())
     assert Path(report["plot"]).read_bytes().startswith(b"\x89PNG")
     assert (
         create_platform(report["folder"]).config("0/drive").frequency == report["fits"][0]["fitted"]

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from .._demo import PLOT_NAME, SIGMAS, Finding, run_demo
-from ._output import JsonFlag, print_json, print_table, remark, say
+from ._output import JsonFlag, print_counts, print_json, print_table, remark, say
 
 _SHOWN_AS = {"Hz": (1e-6, ".4f", " (MHz)"), "ns": (1e-3, ".1f", " (µs)"), "": (1, ".5f", "")}
 
@@ -18,19 +18,21 @@ def demo(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Calibrate an emulated two-qubit chip and compare the fits with its true values."""
+    """Calibrate an emulated two-qubit chip, compare with the truth, and make a Bell state."""
     names = (Path("qhelm-demo" if n == 1 else f"qhelm-demo-{n}") for n in count(1))
     folder = out or next(name for name in names if not name.exists())
     if not as_json:
         remark("Calibrating transmon2. The first run after installing compiles the emulator.")
-    findings = run_demo(folder)
+    findings, bell = run_demo(folder)
     files = {"parameters": folder / "parameters.json", "plot": folder / PLOT_NAME}
     if as_json:
-        print_json({"folder": folder, **files, "fits": [each._asdict() for each in findings]})
+        fits = [each._asdict() for each in findings]
+        print_json({"folder": folder, **files, "fits": fits, "counts": bell})
         return
     header = ["qubit", "quantity", "before", f"fitted ± {SIGMAS} sigma", "true", "agrees"]
     print_table("Rabi, Ramsey and T1 on transmon2", header, map(_row, findings))
-    say(f"New parameters: {files['parameters']}\nPlot: {files['plot']}")
+    say(f"New parameters: {files['parameters']}\nPlot: {files['plot']}\n")
+    print_counts("A Bell state with the new parameters", bell)
 
 
 def _row(finding: Finding) -> list[str]:

@@ -46,6 +46,13 @@ def print_json(data: Any) -> None:
     print(json.dumps(_strict(data), indent=2, default=str))
 
 
+def print_counts(title: str, counts: dict[str, int]) -> None:
+    """Bit strings with their shots."""
+    total = sum(counts.values())
+    rows = ((bits, count, f"{count / total:.1%}") for bits, count in counts.items())
+    print_table(title, ["bits", "shots", "share"], rows)
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """A table, or nothing if it has no rows. Cells wrap rather than lose digits."""
     from rich import box
@@ -53,7 +60,14 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(title=Text(title), title_justify="left", box=box.SIMPLE_HEAD, show_edge=False)
+    table = Table(
+        title=Text(_printable(title, sys.stdout)),
+        title_justify="left",
+        box=box.SIMPLE_HEAD,
+        show_edge=False,
+    )
+    # Rich would wrap a title that is wider than the columns.
+    table.min_width = len(title)
     for name in header:
         table.add_column(name, overflow="fold")
     for row in rows:

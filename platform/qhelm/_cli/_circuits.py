@@ -1,0 +1,242 @@
+"""The commands that work with circuits and devices."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from qhelm_parameters import InputError, _storage
+from qhelm_parameters._errors import UnknownNameError
+
+from .. import _timeline_view
+from .._circuits import Circuit
+from .._device import DeviceSpec
+from .._device._files import NAMES
+from .._runcard import bundled_folder, create_platform, locate_platform
+from .._transpiler import Placement, transpile
+from ._output import JsonFlag, print_counts, print_json, print_table, say
+
+File = Annotated[
+    Path, typer.Argument(metavar="FILE.qasm", help="OpenQASM 2 or 3, or an example such as bell.")
+]
+PlatformName = Annotated[str, typer.Option("--platform", help="A runcard's name or folder.")]
+LayoutText = Annotated[
+    str | None, typer.Option("--layout", help="A device qubit for each qubit, as in 2,0; or auto.")
+]
+Values = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Bind a parameter.")
+]
+Optimize = Annotated[bool, typer.Option("--optimize", help="Rewrite a native circuit too.")]
+Seed = Annotated[int, typer.Option(help="For layout and routing.")]
+GateSet = Annotated[str | None, typer.Option(help="For a device that has several.")]
+_DEVICE_HELP = f"{', '.join(NAMES)}, a specification's file, or a runcard."
+
+
+class Format(StrEnum):
+    """What `transpile` writes."""
+
+    qasm = "qasm"
+    qasm3 = "qasm3"
+    ionq = "ionq"
+    text = "text"
+
+
+def _circuit(file: Path, values: list[str] | None) -> Circuit:
+    example = bundled_folder() / "circuits" / f"{file}.qasm"
+    circuit = Circuit.load(example if not file.exists() and example.is_file() else file)
+    numbers = {}
+    for text in values or ():
+        name, _, value = text.partition("=")
+        try:
+            numbers[name] = float(value)
+        except ValueError:
+            raise InputError(f"--set takes NAME=NUMBER, got {text!r}") from None
+    return circuit.bind(numbers) if numbers else circuit
+
+
+def _layout(text: str | None) -> Placement:
+    if text is None or text == "auto":
+        return None if text is None else "auto"
+    return [name.strip() for name in text.split(",")]
+
+
+def _spec(name: str) -> DeviceSpec:
+    if name in NAMES or Path(name).expanduser().is_file():
+        return DeviceSpec.load(name if name in NAMES else Path(name))
+    try:
+        return create_platform(locate_platform(name)).spec
+    except UnknownNameError as error:
+        raise InputError(
+            f"{name} is neither a file nor one of {', '.join(NAMES)}, and {error}"
+        ) from None
+
+
+def _placement(circuit: Circuit) -> dict[str, Any]:
+    return {"layout": circuit.layout._asdict() if circuit.layout else None}
+
+
+def run(
+    file: File,
+    platform: PlatformName,
+    shots: Annotated[int | None, typer.Option(help="By default the runcard's.")] = None,
+    values: Values = None,
+    layout: LayoutText = None,
+    optimize: Optimize = False,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Run a circuit and print its counts. Bit 0 is on the left."""
+    circuit, machine = _circuit(file, values), create_platform(platform)
+    result = machine.run(circuit, shots, layout=_layout(layout), optimize=optimize, seed=seed)
+    if as_json:
+        facts = {"shots": len(result.samples), "platform": machine.name}
+        registers = {"registers": dict(circuit.registers)}
+        print_json({"counts": result.counts, **facts, **registers, **_placement(result.circuit)})
+        return
+    print_counts(f"{file.name} on {machine.name}", result.counts)
+    if result.circuit.layout:
+        places = (f"{old} on {new}" for old, new in result.circuit.layout.initial.items())
+        say(f"Qubits: {', '.join(places)}")
+
+
+def transpile_file(
+    file: File,
+    device: Annotated[str, typer.Option(help=_DEVICE_HELP)],
+    form: Annotated[Format, typer.Option("--format", help="ionq is a job's body.")] = Format.qasm,
+    out: Annotated[Path | None, typer.Option(help="A file to write in place of printing.")] = None,
+    values: Values = None,
+    layout: LayoutText = None,
+    optimize: Optimize = False,
+    seed: Seed = 0,
+    gate_set: GateSet = None,
+    entangler: Annotated[str | None, typer.Option(help="The two-qubit gate to use.")] = None,
+    shots: Annotated[int, typer.Option(help="For an IonQ job.")] = 1000,
+    backend: Annotated[str, typer.Option(help="For an IonQ job.")] = "simulator",
+    as_json: JsonFlag = False,
+) -> None:
+    """Rewrite a circuit in a device's native gates."""
+    native = transpile(
+        _circuit(file, values),
+        spec := _spec(device),
+        layout=_layout(layout),
+        optimize=optimize,
+        seed=seed,
+        gate_set=gate_set,
+        entangler=entangler,
+    )
+    if form is Format.ionq:
+        from ..ionq import job_body
+
+        text = json.dumps(job_body(native, backend=backend, nshots=shots, device=spec), indent=2)
+    elif form is Format.text:
+        text = str(native)
+    else:
+        text = native.to_qasm(3 if form is Format.qasm3 else None).rstrip("\n")
+    if as_json and form is not Format.ionq:
+        document = {"text" if form is Format.text else "qasm": text, **_placement(native)}
+        text = json.dumps(document, indent=2)
+    if out is None:
+        say(text)
+        return
+    _storage.write(out, f"{text}\n".encode())
+    print_json({"path": out}) if as_json else say(f"Wrote {out}")
+
+
+def compile_file(
+    file: File,
+    platform: PlatformName,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for the sequence, its timeline and a plot.")
+    ] = None,
+    values: Values = None,
+    layout: LayoutText = None,
+    optimize: Optimize = False,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Show the pulses that a circuit would play, without playing them."""
+    circuit, machine = _circuit(file, values), create_platform(platform)
+    native = transpile(circuit, machine.spec, layout=_layout(layout), optimize=optimize, seed=seed)
+    sequence, readouts = machine.compile(native)
+    timeline = _timeline_view.checked_timeline(machine, sequence)
+    events = _timeline_view.events(timeline, {id_: bit for bit, id_ in readouts.items()})
+    report = {"duration_ns": timeline.duration, "events": [each._asdict() for each in events]}
+    report |= _placement(native)
+    files = []
+    if out is not None:
+        texts = {"sequence.json": sequence.to_json(), "timeline.json": json.dumps(report, indent=2)}
+        files = [out / name for name in (*texts, "timeline.png")]
+        for name, text in texts.items():
+            _storage.write(out / name, f"{text}\n".encode())
+        _timeline_view.plot(timeline, machine.sampling_rate or 1.0, files[-1])
+    if as_json:
+        print_json(report | {"files": files})
+        return
+    header = ["start (ns)", "duration (ns)", "channel", "shape", "amplitude", "phase", "bit"]
+    rows = ([_cell(value) for value in event] for event in events)
+    print_table(f"{file.name} on {machine.name}", header, rows)
+    say(f"Duration: {_cell(timeline.duration)} ns")
+    for path in files:
+        say(f"Wrote {path}")
+
+
+def _cell(value: object) -> str:
+    return (
+        ""
+        if value is None
+        else f"{round(value, 6):.10g}"
+        if isinstance(value, float)
+        else str(value)
+    )
+
+
+def device(
+    name: Annotated[str, typer.Argument(metavar="SPEC_OR_PLATFORM", help=_DEVICE_HELP)],
+    check: Annotated[
+        Path | None, typer.Option(help="Exit 1, with every reason, if it refuses this circuit.")
+    ] = None,
+    gate_set: GateSet = None,
+    out: Annotated[Path | None, typer.Option(help="Write it as .json, .txt or .pb.")] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the coupling map in this file.")] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Describe a device's qubits, pairs and gates."""
+    spec = _spec(name)
+    if check is not None:
+        spec.validate(_circuit(check, None), gate_set)
+    if plot is not None:
+        spec.draw(plot)
+    if out is not None:
+        spec.dump(out)
+    if as_json:
+        print_json(spec.model_dump(mode="json") | {"pairs": spec.pairs})
+    elif check is not None:
+        say(f"{spec.name or name} accepts {check}")
+    else:
+        _describe(spec)
+
+
+def _describe(spec: DeviceSpec) -> None:
+    rows = (
+        (
+            gate.name,
+            f"{gate.duration_ps / 1000:.10g}" if gate.duration_ps else "",
+            ", ".join(gate.targets),
+            "; ".join(
+                f"{each.name} in {each._spelled()}" for each in gate.arguments if each.ranges
+            ),
+            ", ".join(name for name, own in spec.gate_sets.items() if gate.name in own),
+        )
+        for gate in spec.gates
+    )
+    print_table(spec.name, ["gate", "duration (ns)", "targets", "ranges", "gate sets"], rows)
+    count, pairs = len(spec.qubits), spec.pairs
+    say(f"Qubits ({count}): {', '.join(map(str, spec.qubits)) or 'any'}")
+    complete = count > 2 and len(pairs) == count * (count - 1) // 2
+    say(f"Pairs ({len(pairs)}): {'all' if complete else ', '.join(f'{a}-{b}' for a, b in pairs)}")
+    if spec.dropouts:
+        say(f"Drop-outs: {', '.join(map(str, spec.dropouts))}")
+    if spec.recommendations:
+        say(f"Recommendations: {spec.recommendations}")

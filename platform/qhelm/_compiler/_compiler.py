@@ -1,0 +1,230 @@
+"""The rules that turn each native operation into pulses."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from operator import itemgetter
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from qhelm_parameters import Delay, InputError, PulseId, PulseSequence
+from qhelm_parameters._barriers import Entry
+from qhelm_parameters._errors import brief
+from qhelm_parameters._instructions import Instruction
+
+from .._circuits import Circuit, Operation
+from .._circuits._operation import Name, final_measurements, is_gate, needs_a_pair, refuse_unbound
+from .._circuits._spellings import respelled
+from ._calibrated import PAIR_GATES, ROTATIONS, calibrated
+from ._lines import Lines, Updates
+from ._schedule import Block, Schedule
+
+if TYPE_CHECKING:
+    from .._platform import Platform
+
+Rule = Callable[[Operation, "Platform"], Iterable[Entry]]
+
+_BUILT_IN = ("rz", *ROTATIONS, *PAIR_GATES, "id", "measure", "barrier", "delay")
+
+
+class CompiledCircuit(NamedTuple):
+    """What `Platform.compile` returns."""
+
+    sequence: PulseSequence
+    readouts: dict[int, PulseId]
+    """By classical bit, the acquisition that gives its final value."""
+
+
+class Compiler:
+    """A platform's own rules, which add to the built-in ones or replace them."""
+
+    def __init__(self) -> None:
+        self.rules: dict[str, Rule] = {}
+        self._last: tuple[object, Lowering] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Compiler, (), {"rules": self.rules}
+
+    def _lowering(self, platform: "Platform") -> "Lowering":
+        """The last one, if all that it read is unchanged. Gates and wiring can change in place."""
+        natives = platform.natives
+        state = (
+            id(platform),
+            dict(self.rules),
+            dict(platform.parameters.configs),
+            platform.channels,
+            [
+                [
+                    (name, q.drive, q.flux, q.probe, q.acquisition, {**q.drive_extra})
+                    for name, q in each.items()
+                ]
+                for each in (platform.qubits, platform.couplers)
+            ],
+            [
+                (owner, [gate and [*gate] for gate in gates.__dict__.values()])
+                for owner, gates in (*natives.single_qubit.items(), *natives.two_qubit.items())
+            ],
+        )
+        if (last := self._last) is None or last[0] != state:
+            last = self._last = state, Lowering(platform, self)
+        return last[1]
+
+    def register(self, name: str) -> Callable[[Rule], Rule]:
+        """Decorate `rule(operation, platform)`, which returns the pulses of the gate `name`.
+
+        The rule times only its own pulses. A rule for "measure" returns an acquisition for each
+        of the operation's qubits, in order.
+        """
+        if not isinstance(name, str) or name in ("", "barrier"):
+            raise InputError(f"register takes a gate's name, such as 'h', got {brief(name)}")
+
+        def add(rule: Rule) -> Rule:
+            self.rules[name] = rule
+            return rule
+
+        return add
+
+
+class Lowering:
+    """Compiles circuits for one state of a platform, working out each gate's pulses once."""
+
+    def __init__(self, platform: "Platform", compiler: Compiler, updates: Updates = ()) -> None:
+        self._platform, self._rules = platform, compiler.rules
+        self._lines = Lines(platform, updates)
+        self._blocks: dict[tuple[str, tuple[Name, ...]], Block] = {}
+        self._known = {*_BUILT_IN, *self._rules}
+
+    def compile(self, circuit: Circuit) -> CompiledCircuit:
+        """The pulses of a native circuit."""
+        refuse_unbound(circuit.operations)
+        schedule = Schedule(self._lines)
+        readouts: dict[int, PulseId] = {}
+        for operation in _with_last_measurements_together(circuit.operations):
+            try:
+                if operation.condition or (
+                    operation.name == "reset" and "reset" not in self._rules
+                ):
+                    self._feedback(operation)
+                elif operation.name == "measure":
+                    readouts.update(
+                        zip(operation.bits, self._measure(operation, schedule), strict=True)
+                    )
+                else:
+                    self._gate(operation, schedule)
+            except InputError as error:
+                raise type(error)(f"cannot compile {operation}: {error}") from None
+        return CompiledCircuit(schedule.sequence, dict(sorted(readouts.items())))
+
+    def _feedback(self, operation: Operation) -> None:
+        """The one place for a reset or a conditional operation."""
+        what = "a condition" if operation.condition else "a reset"
+        raise InputError(f"{what} needs feedback, which pulse sequences cannot express; remove it")
+
+    def _block(self, name: str, qubits: tuple[Name, ...]) -> Block:
+        if (block := self._blocks.get((name, qubits))) is None:
+            for qubit in qubits:
+                self._lines.home(qubit)
+            parts = [(qubit,) for qubit in qubits] if name == "measure" else [qubits]
+            pulses = [] if name in ("id", "barrier") else parts
+            entries = (entry for on in pulses for entry in calibrated(self._platform, name, on))
+            block = Block(entries, qubits, self._lines, name in PAIR_GATES)
+            self._blocks[name, qubits] = block
+        return block
+
+    def _custom(self, operation: Operation) -> Block:
+        for qubit in operation.qubits:
+            self._lines.home(qubit)
+        returned: Any = self._rules[operation.name](operation, self._platform)
+        entries = list(returned) if isinstance(returned, Iterable) else [returned]
+        for entry in entries:
+            if not (
+                isinstance(entry, tuple) and len(entry) == 2 and isinstance(entry[1], Instruction)
+            ):
+                raise InputError(f"its rule must return a PulseSequence, got {brief(returned)}")
+        coupled = len(operation.qubits) == 2 and needs_a_pair(operation)
+        return Block(entries, operation.qubits, self._lines, coupled)
+
+    def _measure(self, operation: Operation, schedule: Schedule) -> list[PulseId]:
+        own = "measure" in self._rules
+        block = self._custom(operation) if own else self._block("measure", operation.qubits)
+        start = len(schedule.sequence)
+        schedule.play(block)
+        ids = [each.id for _, each in schedule.sequence[start:].acquisitions]
+        if len(ids) != len(operation.qubits):
+            raise InputError(f"its rule must give one acquisition for each qubit, got {len(ids)}")
+        return ids
+
+    def _gate(self, operation: Operation, schedule: Schedule) -> None:
+        if operation.name not in self._known:
+            operation = self._native_spelling(operation)
+        name, qubits, params, _, _ = operation
+        if name in self._rules:
+            self._play_custom(operation, schedule)
+        elif name == "rz":
+            schedule.turn(qubits[0], -params[0])
+        elif name in ROTATIONS:
+            schedule.play(self._block(name, qubits), params[0])
+        elif name == "delay":
+            wait = Delay(duration=params[0])
+            homes = dict.fromkeys(map(self._lines.home, qubits), wait)
+            schedule.play(Block(homes.items(), qubits, self._lines))
+        elif name == "iswap":
+            if len((block := self._block(name, qubits)).modulated) > 1:
+                raise InputError(
+                    "the native iSWAP mixes modulated and flux pulses, so its frames are not "
+                    "known; register a rule for it"
+                )
+            schedule.exchange(block, *qubits)
+        else:
+            schedule.play(self._block(name, qubits))
+
+    def _native_spelling(self, operation: Operation) -> Operation:
+        for name in (*_BUILT_IN, *self._rules):
+            if (params := respelled(operation.name, operation.params, name)) is not None:
+                return Operation(name, operation.qubits, params)
+        natives = ", ".join(gate.name for gate in self._platform.spec.gates)
+        raise InputError(
+            f"{operation.name} is not native; the native gates are {natives}. Use platform.run "
+            "or transpile, or register a rule with platform.compiler"
+        )
+
+    def _play_custom(self, operation: Operation, schedule: Schedule) -> None:
+        block = self._custom(operation)
+        if len(operation.qubits) != 2 or not is_gate(operation) or len(block.modulated) != 1:
+            schedule.play(block)
+            return
+        size = np.abs(operation.matrix())
+        if np.allclose(size, np.eye(4)[[0, 2, 1, 3]]):
+            schedule.exchange(block, *operation.qubits)
+        elif True in block.modulated or np.allclose(size, np.eye(4)):
+            schedule.play(block)
+        else:
+            raise InputError(
+                "virtual Zs cannot pass through this gate when it is made of flux pulses alone"
+            )
+
+
+def _with_last_measurements_together(operations: Sequence[Operation]) -> list[Operation]:
+    """Readouts share a feed line, and disturb gates on other qubits."""
+    # Whoever writes a delay means the wait before that qubit's readout to be just so long.
+    timed = "delay" in map(itemgetter(0), operations)
+    final = set() if timed else final_measurements(operations, barriers_hold=True)
+    first = min(final, default=len(operations))
+    rest = (operations[at] for at in range(first, len(operations)) if at not in final)
+    return [*operations[:first], *rest, *_grouped(operations[at] for at in sorted(final))]
+
+
+def _grouped(last: Iterable[Operation]) -> Iterator[Operation]:
+    group: dict[Name, int] = {}
+    for each in last:
+        repeated = not (
+            group.keys().isdisjoint(each.qubits) and {*each.bits}.isdisjoint(group.values())
+        )
+        if group and repeated:
+            yield Operation("measure", tuple(group), (), tuple(group.values()))
+            group = {}
+        if each.name == "barrier":
+            yield each
+        else:
+            group.update(zip(each.qubits, each.bits, strict=True))
+    if group:
+        yield Operation("measure", tuple(group), (), tuple(group.values()))

@@ -1,0 +1,112 @@
+"""Laying gates end to end, each as early as its channels allow."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import count, repeat
+from math import remainder, tau
+
+from qhelm_parameters import (
+    Align,
+    ChannelId,
+    InputError,
+    Native,
+    Pulse,
+    PulseSequence,
+    Readout,
+    VirtualZ,
+)
+from qhelm_parameters._barriers import Entry
+from qhelm_parameters._instructions import _fresh_serial
+
+from .._circuits._operation import Name
+from ._lines import Lines
+
+_ALIGN, _TURN = Align(), VirtualZ(phase=0.0)
+
+
+class Block:
+    """The pulses of a gate, with all that is the same each time it is played."""
+
+    def __init__(
+        self, entries: Iterable[Entry], qubits: Sequence[Name], lines: Lines, coupled: bool = False
+    ) -> None:
+        self.gate = Native(entries)
+        self.duration = self.gate.duration
+        self.reserved = lines.reserved(qubits, self.gate._ordered_channels(), coupled)
+        self.modulated = {lines.modulated(c) for c, each in self.gate if isinstance(each, Pulse)}
+        self.simple = not any(isinstance(each, Align | Readout) for _, each in self.gate)
+        net: dict[ChannelId, float] = defaultdict(float)
+        for channel, each in self.gate:
+            if type(each) is VirtualZ:
+                net[channel] += each.phase
+        self.turns = [(q, net[drive]) for q, drive in lines.drives.items() if net.get(drive)]
+        # The gate was calibrated as it stands, so the other lines catch up only after it.
+        for qubit, followers in lines.followers.items():
+            for channel in followers:
+                if lag := net.get(lines.drives[qubit], 0.0) - net.get(channel, 0.0):
+                    self.gate.append((channel, VirtualZ(phase=lag)))
+
+
+class Schedule:
+    """A growing sequence. Barriers rather than delays hold it together, so it can be swept."""
+
+    def __init__(self, lines: Lines) -> None:
+        self.lines = lines
+        self.sequence = PulseSequence()
+        self._clocks: dict[ChannelId, float] = defaultdict(float)
+        self._frames: dict[Name, float] = defaultdict(float)
+        # One random draw serves the whole sequence: ids differ in their low bits.
+        self._serial = map(_fresh_serial().__xor__, count()).__next__
+
+    def _join(self, channels: tuple[ChannelId, ...]) -> None:
+        self.sequence.extend(zip(channels, repeat(_ALIGN._clone(_ALIGN.__dict__, self._serial()))))
+
+    def _start(self, block: Block) -> float:
+        return max(map(self._clocks.__getitem__, block.reserved))
+
+    def play(self, block: Block, phase: float = 0.0) -> None:
+        """Add a gate, with a phase added to its pulses."""
+        reserved, append = block.reserved, self.sequence.append
+        if len(reserved) == 1:
+            self._clocks[reserved[0]] += block.duration
+        else:
+            self._clocks.update(zip(reserved, repeat(self._start(block) + block.duration)))
+            self._join(reserved)
+        # Barriers and readouts hold ids that only the gate itself knows how to renew.
+        for channel, each in block.gate if block.simple else block.gate():
+            fields = each.__dict__
+            if phase and "relative_phase" in fields:
+                fields = {**fields, "relative_phase": (fields["relative_phase"] + phase) % tau}
+            append((channel, each._clone(fields, self._serial() if block.simple else each._serial)))
+        for qubit, turn in block.turns:
+            self._frames[qubit] += turn
+        if len(reserved) > 1 and block.gate:
+            self._join(reserved)
+
+    def turn(self, qubit: Name, phase: float) -> None:
+        """Add to the phase of every line that plays at a qubit's frequency."""
+        if (drive := self.lines.drives.get(qubit)) is None:
+            self.lines.home(qubit)
+            raise InputError(f"qubit {qubit!r} has no drive to turn")
+        self._frames[qubit] += phase
+        fields = {"kind": "virtualz", "phase": phase}
+        for channel in (drive, *self.lines.followers.get(qubit, ())):
+            self.sequence.append((channel, _TURN._clone(fields, self._serial())))
+
+    def exchange(self, block: Block, a: Name, b: Name) -> None:
+        """Add a gate that swaps the states of two qubits, and so must swap their frames."""
+        frames = {a: self._frames[b], b: self._frames[a]}
+        if True not in block.modulated:
+            # Each state takes along the phase that its old qubit's carrier has run up since the
+            # start of the sequence, which is when the gate's own virtual Zs are right.
+            first, second = (self.lines.frequency(self.lines.drives.get(q, "")) for q in (a, b))
+            beat = tau * remainder((second - first) * 1e-9 * self._start(block), 1)
+            frames[a] += beat
+            frames[b] -= beat
+        for qubit in frames:
+            if self._frames[qubit]:
+                self.turn(qubit, -self._frames[qubit])
+        self.play(block)
+        for qubit, frame in frames.items():
+            if frame:
+                self.turn(qubit, remainder(frame, tau))

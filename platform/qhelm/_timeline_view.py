@@ -1,0 +1,80 @@
+"""What a sequence plays, as rows and as a figure."""
+
+from os import PathLike
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qhelm_parameters import ExecutionParameters, PulseSequence
+from qhelm_parameters._instructions import sample_count
+from qhelm_parameters._swept import bounds
+from qhelm_parameters._timeline import Timeline
+
+from ._execution import plan
+from ._figures import PLAIN, blank, printable, saved
+from ._platform import Platform
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Event(NamedTuple):
+    """A pulse or an acquisition, with its start and its accumulated phase."""
+
+    start_ns: float
+    duration_ns: float
+    channel: str
+    kind: str
+    amplitude: float | None = None
+    phase: float | None = None
+    bit: int | None = None
+
+
+def checked_timeline(platform: Platform, sequence: PulseSequence) -> Timeline:
+    """The timeline that `execute` would play, after the same checks."""
+    parameters = platform.parameters
+    elements = [*platform.qubits.items(), *platform.couplers.items()]
+    options = parameters.settings.fill(ExecutionParameters())
+    runs = plan(platform.instruments, elements, parameters.configs, [sequence], options, []).runs
+    return runs[-1][1].timelines[0]
+
+
+def events(timeline: Timeline, bits: dict[object, int]) -> list[Event]:
+    """In order of time. `bits` gives the classical bit of an acquisition's id."""
+    found = []
+    for channel, plays in timeline.plays.items():
+        for play in plays:
+            start, duration, amplitude, phase = (float(bounds(value)[0]) for value in play[:4])
+            kind = getattr(play.pulse.envelope, "kind", "pulse")
+            found.append(Event(start, duration, channel, kind, amplitude, phase % (2 * np.pi)))
+    for each in timeline.captures:
+        start, duration = bounds(each.start)[0] + each.time_of_flight, bounds(each.duration)[0]
+        found.append(Event(start, duration, each.channel, "acquisition", bit=bits.get(each.id)))
+    return sorted(found, key=lambda event: (event.start_ns, event.channel))
+
+
+def plot(timeline: Timeline, rate: float, path: str | PathLike[str] | None) -> "Figure":
+    """I and Q on each channel, with acquisitions shaded."""
+    channels = sorted(timeline.channels)
+    figure = blank(11, 0.8 + 0.8 * len(channels))
+    column = figure.subplots(max(len(channels), 1), sharex=True, squeeze=False)[:, 0]
+    for axes, channel in zip(column, channels, strict=False):
+        times, values = [np.zeros(1)], [np.zeros(1, dtype=complex)]
+        for play in timeline.plays.get(channel, ()):
+            start, duration, amplitude, phase = (bounds(value)[0] for value in play[:4])
+            shape = play.shape(samples := sample_count(duration, rate), rate)
+            times.append(start + np.arange(samples + 1) / rate)
+            values.append(np.append(amplitude * np.exp(1j * phase) * shape, 0))
+        x = np.concatenate([*times, [bounds(timeline.duration)[0]]])
+        y = np.concatenate([*values, [0]])
+        axes.step(x, y.real, where="post", lw=1, label="I")
+        axes.step(x, y.imag, where="post", lw=1, label="Q")
+        for each in timeline.captures:
+            if each.channel == channel:
+                start = bounds(each.start)[0] + each.time_of_flight
+                axes.axvspan(start, start + bounds(each.duration)[0], color="0.85")
+        axes.set_ylabel(printable(channel), rotation=0, ha="right", va="center", **PLAIN)
+    column[-1].set_xlabel("time (ns)")
+    if channels:
+        column[0].legend(loc="upper right", ncols=2)
+    return saved(figure, path)
