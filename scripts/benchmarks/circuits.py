@@ -18,10 +18,14 @@ import qhelm
 GATESETS = {"aria": cirq_ionq.AriaNativeGateset(), "forte": cirq_ionq.ForteNativeGateset()}
 
 
-def seconds(action, *arguments, **options) -> float:
-    """The best of three runs, with the garbage collector on."""
-    timer = timeit.Timer(lambda: action(*arguments, **options), "import gc; gc.enable()")
-    return min(timer.repeat(3, 1))
+def once(action, collecting: bool = True) -> float:
+    """Seconds for one run. Left to itself, `timeit` turns the garbage collector off."""
+    return timeit.timeit(action, "import gc; gc.enable()" if collecting else "pass", number=1)
+
+
+def seconds(action, *arguments, collecting: bool = True, **options) -> float:
+    """The best of five runs."""
+    return min(once(lambda: action(*arguments, **options), collecting) for _ in range(5))
 
 
 def ionq_circuits() -> dict[str, cirq.Circuit]:
@@ -82,19 +86,36 @@ def compiling() -> None:
     circuits = [native_circuit(rng, 200) for _ in range(100)]
     backend, platform = qibolab.MetaBackend.load("dummy"), qhelm.create_platform("dummy")
 
-    def compile_all(batch: list) -> list:
-        return [platform.compile(each) for each in batch]
-
-    theirs = seconds(lambda: [backend.compiler.compile(c, backend.platform) for c in circuits])
-    print("| 100 circuits of 200 gates | Time | Times faster |\n|---|--:|--:|")
-    print(f"| Qibolab, from Qibo circuits | {theirs:.2f} s | |")
     loaded = list(map(qhelm.Circuit.load, circuits))
-    for title, batch in (("Qibo circuits", circuits), ("its own circuits", loaded)):
-        ours = seconds(compile_all, batch)
-        print(f"| qhelm, from {title} | {ours:.2f} s | {theirs / ours:.0f} |")
-    short, long = (qhelm.Circuit.load(native_circuit(rng, n)) for n in (2_000, 20_000))
-    growth = seconds(platform.compile, long) / seconds(platform.compile, short)
-    print(f"\nFrom 2,000 to 20,000 gates the time grows {growth:.1f} times")
+
+    contenders = {
+        "Qibolab": (lambda each: backend.compiler.compile(each, backend.platform), circuits),
+        "qhelm, from Qibo circuits": (platform.compile, circuits),
+        "qhelm, from its own circuits": (platform.compile, loaded),
+    }
+
+    def times(compile_one, batch: list) -> list[float]:
+        def drop() -> None:
+            for each in batch:
+                compile_one(each)
+
+        def keep() -> list:
+            return list(map(compile_one, batch))
+
+        return [once(drop), once(keep, collecting=False), once(keep)]
+
+    # In turns, so that a change in the machine's speed reaches all alike.
+    best = np.min([[times(*each) for each in contenders.values()] for _ in range(5)], axis=0)
+    print("| Compiler | One at a time | All kept, collector off | All kept, collector on |")
+    print("|---|--:|--:|--:|")
+    for title, row in zip(contenders, best, strict=True):
+        cells = (f"{own:.2f} s, {peer / own:.0f}×" for own, peer in zip(row, best[0], strict=True))
+        print(f"| {title} | {' | '.join(cells)} |")
+    short, long = (
+        seconds(platform.compile, qhelm.Circuit.load(native_circuit(rng, n)), collecting=False)
+        for n in (2_000, 20_000)
+    )
+    print(f"\nFrom 2,000 to 20,000 gates the time grows {long / short:.1f} times")
 
 
 if __name__ == "__main__":

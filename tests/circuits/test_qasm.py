@@ -58,6 +58,15 @@ def test_files_that_cirq_writes_load(version):
     assert_same_unitary(Circuit.load(circuit.to_qasm(version=version)).unitary(), circuit.unitary())
 
 
+def test_the_gates_that_qiskits_library_adds_need_no_definition():
+    text = QASM2 + (
+        "qreg q[5]; u0(1) q[0]; u(1,2,3) q[1]; p(1) q[1]; sx q; sxdg q[2]; rzz(1) q[0],q[1];"
+        "cu(1,2,3,4) q[1],q[0]; csx q[2],q[3]; rccx q[0],q[3],q[1]; c4x q[4],q[3],q[2],q[1],q[0];"
+    )
+    theirs = qiskit.QuantumCircuit.from_qasm_str(text)
+    assert_same_unitary(Circuit.load(text).unitary(), matrix(theirs))
+
+
 def test_registers_definitions_and_conditions():
     circuit = Circuit.load(
         QASM2 + "gate pair(t) a, b { sx a; rzz(t/2) a, b; }\nopaque cool(t) a;\n"
@@ -173,6 +182,8 @@ def test_bad_programs_are_refused_with_their_cause(head, body, cause, capfd):
         (QASM3 + "qubit q; bit b; while (b) { x q; }", "a while loop is not supported"),
         (QASM3 + "qubit q; bit b; if (b) { b = measure q; x q; }", "overwrites its own bit"),
         (QASM3 + "qubit q; delay[5dt] q;", "give it in ns"),
+        (QASM3 + "qubit[2] q; ctrl(9999999) @ h q[0], q[1];", "more controls than qubits"),
+        ("OPENQASM 2.0;\nqreg q[1];\nh q;", "line 3: .*'h'"),
         (QASM3 + "qubit q; rx(1/2) q;", "write 1.0/2"),
         (BELL + '// qhelm {"qubits": ["a"]}', "does not name"),
         ("absent.qasm", "absent.qasm: cannot be read"),

@@ -6,6 +6,8 @@ from math import isfinite
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from qhelm_parameters import InputError
 from qhelm_parameters._arrays import ComplexArray
 from qhelm_parameters._errors import UnknownNameError, brief, suggestion
@@ -17,6 +19,8 @@ from ._operation import Name, Operation, bits_of, checked, natural, parameter, p
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_NUMBERS = (float, int, np.float64)
 
 
 class Layout(NamedTuple):
@@ -183,15 +187,16 @@ def _checked_all(given: Iterable[Any], opaque: set[str]) -> tuple[list[Operation
         key = operation = None
         try:
             angles = each[2] if len(each) > 2 else ()
-            angles = (angles,) if type(angles) is float else angles
-            if type(angles) is tuple and each[0] != "delay":
-                for angle in angles:
-                    if type(angle) is not float or not isfinite(angle):
-                        break
-                else:
-                    operation = known.get(shape := (each[0], each[1], len(angles), each[3:]))
-                    key = shape
-        except (TypeError, LookupError):
+            if type(angles) is not tuple:
+                angles = (angles,)
+            for angle in angles:
+                if type(angle) is not float:
+                    angles = tuple([float(a) if type(a) in _NUMBERS else None for a in angles])
+                    break
+            if isfinite(sum(angles)) and each[0] != "delay":
+                operation = known.get(shape := (each[0], each[1], len(angles), each[3:]))
+                key = shape
+        except (TypeError, LookupError, OverflowError):
             pass
         if operation is None:
             try:
@@ -201,9 +206,8 @@ def _checked_all(given: Iterable[Any], opaque: set[str]) -> tuple[list[Operation
             if key is not None:
                 known[key] = operation
         elif angles:
-            operation = tuple.__new__(
-                Operation, (operation[0], operation[1], angles, *operation[3:])
-            )
+            name, qubits, _, bits, condition = operation
+            operation = tuple.__new__(Operation, (name, qubits, angles, bits, condition))
         listed.append(operation)
     return listed, distinct
 
@@ -234,7 +238,11 @@ def _declared(qubits: int | Iterable[Name] | None, used: set[Name]) -> tuple[Nam
 def _sized(given: Any, nbits: int) -> tuple[tuple[str, int], ...]:
     if given is None:
         return (("c", nbits),) if nbits else ()
-    pairs = tuple(map(tuple, given.items() if isinstance(given, Mapping) else given))
+    try:
+        listed = given.items() if isinstance(given, Mapping) else given
+        pairs = tuple((name, size) for name, size in listed)
+    except (TypeError, ValueError):
+        raise InputError(f"registers must map names to sizes, got {brief(given)}") from None
     sound = all(isinstance(name, str) and type(size) is int and size > 0 for name, size in pairs)
     if not sound or len(dict(pairs)) < len(pairs):
         raise InputError(f"registers need different names and sizes above 0, got {brief(given)}")

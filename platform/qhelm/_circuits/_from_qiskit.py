@@ -28,7 +28,7 @@ def from_qiskit(source: Any) -> Circuit:
     _limits.check_length(_length(source, {}, 0))
     physical = source.layout is not None
     qubits: list[Name] = list(range(source.num_qubits))
-    if len(source.qregs) > 1 and not physical:
+    if len(source.qregs) > 1 and source.qregs[0].size < len(qubits) and not physical:
         for at, qubit in enumerate(source.qubits):
             for register, index in source.find_bit(qubit).registers[:1]:
                 qubits[at] = f"{register.name}[{index}]"

@@ -79,7 +79,7 @@ def bits_of(operation: Operation) -> tuple[int, ...]:
 
 def symbols(operations: Iterable[Operation]) -> list[str]:
     """The names of the unbound parameters."""
-    unbound = [p for each in operations for p in each.params if not isinstance(p, _BOUND)]
+    unbound = [p for each in operations for p in each.params if type(p) not in _BOUND]
     return sorted({str(symbol) for p in unbound for symbol in p.free_symbols}, key=natural)
 
 
@@ -106,7 +106,7 @@ def final_measurements(operations: Sequence[Operation], barriers_hold: bool = Fa
     final: set[int] = set()
     busy: set[Name] = set()
     used: set[int] = set()
-    names = [each.name for each in operations]
+    names = [each[0] for each in operations]
     passives = (names.index(name) for name in ("measure", "barrier") if name in names)
     for at in range(len(operations) - 1, min(passives, default=len(names)) - 1, -1):
         each = operations[at]

@@ -173,7 +173,7 @@ class _Simplifier(QASMTransformer):  # type: ignore[misc]
 
     def _size(self, node: Any) -> int:
         if node is not None and (not isinstance(_number(node), int) or node.value < 0):
-            raise InputError("a register's size must be a constant whole number")
+            raise InputError("a size must be a constant whole number")
         return 0 if node is None else int(node.value)
 
     def visit_QubitDeclaration(self, node: Any) -> Any:
@@ -219,6 +219,9 @@ class _Simplifier(QASMTransformer):  # type: ignore[misc]
         kept = [each for each, keep in zip(node.arguments, used, strict=True) if keep]
         node.arguments = [self.visit(argument) for argument in kept]
         node.modifiers = [self.visit(modifier) for modifier in node.modifiers]
+        controls = (m.argument for m in node.modifiers if m.modifier.name.endswith("ctrl"))
+        if sum(1 if each is None else self._size(each) for each in controls) > len(node.qubits):
+            raise InputError(f"{node.name.name} has more controls than qubits")
         before, arguments, self.arguments = self.length, self.arguments, {}
         node.qubits = [self.visit(qubit) for qubit in node.qubits]
         self._count((length + 1) * max(1, self.length - before) - (self.length - before))

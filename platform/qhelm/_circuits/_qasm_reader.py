@@ -109,8 +109,10 @@ def _parse_qasm2(code: str, folder: Path | None, by_qibo: bool) -> Any:
     _limits.check_length(sum(sizes.get(word, 0) for word in _UNINDEXED.findall(code)))
     # A gate that the file defines means what the file says, whatever its name.
     wanted = set(_CALLED.findall(code)) - {*_DEFINED.findall(code)} - {r[1] for r in registers}
-    wanted |= {"delay"} if re.search(r"\bopaque\s+delay\b", code) else set()
     known = _known_gates(by_qibo)
+    if "qelib1.inc" not in code:
+        wanted &= {gate.name for gate in known if gate.builtin}
+    wanted |= {"delay"} if re.search(r"\bopaque\s+delay\b", code) else set()
     try:
         return qasm2.loads(
             code, include_path=(), custom_instructions=[g for g in known if g.name in wanted]
@@ -123,8 +125,10 @@ def _parse_qasm2(code: str, folder: Path | None, by_qibo: bool) -> Any:
 
 
 def _known_gates(by_qibo: bool) -> list[Any]:
-    # u0 is a wait in units of an unknown length.
+    # Qiskit expands u0(n) to n identities, whereas qelib1.inc defines it as one.
     known = [each for each in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if each.name != "u0"]
+    idle = standard_gates()["id"]
+    known.append(qasm2.CustomInstruction("u0", 1, 1, lambda _: idle(), builtin=True))
     for name in _UNDEFINED:
         shape = (1 if name in ("ryy", "rzx") else 0), (3 if name == "ccz" else 2)
         known.append(qasm2.CustomInstruction(name, *shape, standard_gates()[name], builtin=True))

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 Rule = Callable[[Operation, "Platform"], Iterable[Entry]]
 
 _BUILT_IN = ("rz", *ROTATIONS, *PAIR_GATES, "id", "measure", "barrier", "delay")
+_EXCHANGES = {"iswap", "fsim"}
 
 
 class CompiledCircuit(NamedTuple):
@@ -91,23 +92,28 @@ class Lowering:
         self._platform, self._rules = platform, compiler.rules
         self._lines = Lines(platform, updates)
         self._blocks: dict[tuple[str, tuple[Name, ...]], Block] = {}
+        self._plain: dict[tuple[str, tuple[Name, ...]], Block] = {}
+        """Those that need nothing but playing, with their phase if they have one."""
         self._known = {*_BUILT_IN, *self._rules}
 
     def compile(self, circuit: Circuit) -> CompiledCircuit:
         """The pulses of a native circuit."""
-        refuse_unbound(circuit.operations)
-        schedule = Schedule(self._lines)
+        refuse_unbound(operations := circuit.operations)
+        names = set(map(itemgetter(0), operations))
+        schedule = Schedule(self._lines, timed=bool(self._rules or names & _EXCHANGES))
         readouts: dict[int, PulseId] = {}
-        for operation in _with_last_measurements_together(circuit.operations):
+        # Whoever writes a delay means the wait before that qubit's readout to be just so long.
+        for operation in operations if "delay" in names else _last_together(operations):
+            name, qubits, params, bits, condition = operation
             try:
-                if operation.condition or (
-                    operation.name == "reset" and "reset" not in self._rules
-                ):
+                if condition or (name == "reset" and name not in self._rules):
                     self._feedback(operation)
-                elif operation.name == "measure":
-                    readouts.update(
-                        zip(operation.bits, self._measure(operation, schedule), strict=True)
-                    )
+                elif block := self._plain.get((name, qubits)):
+                    schedule.play(block, *params)
+                elif name == "rz" and name not in self._rules:
+                    schedule.turn(qubits[0], -params[0])
+                elif name == "measure":
+                    readouts.update(zip(bits, self._measure(operation, schedule), strict=True))
                 else:
                     self._gate(operation, schedule)
             except InputError as error:
@@ -161,8 +167,6 @@ class Lowering:
             self._play_custom(operation, schedule)
         elif name == "rz":
             schedule.turn(qubits[0], -params[0])
-        elif name in ROTATIONS:
-            schedule.play(self._block(name, qubits), params[0])
         elif name == "delay":
             wait = Delay(duration=params[0])
             homes = dict.fromkeys(map(self._lines.home, qubits), wait)
@@ -175,7 +179,8 @@ class Lowering:
                 )
             schedule.exchange(block, *qubits)
         else:
-            schedule.play(self._block(name, qubits))
+            self._plain[name, qubits] = block = self._block(name, qubits)
+            schedule.play(block, *params)
 
     def _native_spelling(self, operation: Operation) -> Operation:
         for name in (*_BUILT_IN, *self._rules):
@@ -203,11 +208,9 @@ class Lowering:
             )
 
 
-def _with_last_measurements_together(operations: Sequence[Operation]) -> list[Operation]:
-    """Readouts share a feed line, and disturb gates on other qubits."""
-    # Whoever writes a delay means the wait before that qubit's readout to be just so long.
-    timed = "delay" in map(itemgetter(0), operations)
-    final = set() if timed else final_measurements(operations, barriers_hold=True)
+def _last_together(operations: Sequence[Operation]) -> list[Operation]:
+    """With the last measurements as one: readouts share a feed line, and disturb other gates."""
+    final = final_measurements(operations, barriers_hold=True)
     first = min(final, default=len(operations))
     rest = (operations[at] for at in range(first, len(operations)) if at not in final)
     return [*operations[:first], *rest, *_grouped(operations[at] for at in sorted(final))]

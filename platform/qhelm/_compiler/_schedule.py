@@ -17,11 +17,14 @@ from qhelm_parameters import (
 )
 from qhelm_parameters._barriers import Entry
 from qhelm_parameters._instructions import _fresh_serial
+from qhelm_parameters._sequence import turned
 
 from .._circuits._operation import Name
 from ._lines import Lines
+from ._stamps import stamp_of
 
-_ALIGN, _TURN = Align(), VirtualZ(phase=0.0)
+_BARRIER_FIELDS = Align().__dict__
+_barrier, _virtual_z = stamp_of(Align()), stamp_of(VirtualZ(phase=0.0))
 
 
 class Block:
@@ -34,7 +37,6 @@ class Block:
         self.duration = self.gate.duration
         self.reserved = lines.reserved(qubits, self.gate._ordered_channels(), coupled)
         self.modulated = {lines.modulated(c) for c, each in self.gate if isinstance(each, Pulse)}
-        self.simple = not any(isinstance(each, Align | Readout) for _, each in self.gate)
         net: dict[ChannelId, float] = defaultdict(float)
         for channel, each in self.gate:
             if type(each) is VirtualZ:
@@ -45,53 +47,62 @@ class Block:
             for channel in followers:
                 if lag := net.get(lines.drives[qubit], 0.0) - net.get(channel, 0.0):
                     self.gate.append((channel, VirtualZ(phase=lag)))
+        stamps = [
+            (c, stamp_of(i), i.__dict__, i.__dict__.get("relative_phase")) for c, i in self.gate
+        ]
+        # Barriers and readouts hold ids that only the gate itself knows how to renew.
+        self.stamps = None if any(type(i) in (Align, Readout) for _, i in self.gate) else stamps
 
 
 class Schedule:
     """A growing sequence. Barriers rather than delays hold it together, so it can be swept."""
 
-    def __init__(self, lines: Lines) -> None:
-        self.lines = lines
+    def __init__(self, lines: Lines, timed: bool) -> None:
+        """Only `exchange` needs to know the time, so clocks run only if it is `timed`."""
+        self.lines, self._timed = lines, timed
         self.sequence = PulseSequence()
+        self._append, self._extend = self.sequence.append, self.sequence.extend
         self._clocks: dict[ChannelId, float] = defaultdict(float)
         self._frames: dict[Name, float] = defaultdict(float)
         # One random draw serves the whole sequence: ids differ in their low bits.
         self._serial = map(_fresh_serial().__xor__, count()).__next__
-
-    def _join(self, channels: tuple[ChannelId, ...]) -> None:
-        self.sequence.extend(zip(channels, repeat(_ALIGN._clone(_ALIGN.__dict__, self._serial()))))
 
     def _start(self, block: Block) -> float:
         return max(map(self._clocks.__getitem__, block.reserved))
 
     def play(self, block: Block, phase: float = 0.0) -> None:
         """Add a gate, with a phase added to its pulses."""
-        reserved, append = block.reserved, self.sequence.append
-        if len(reserved) == 1:
+        reserved, append, serial = block.reserved, self._append, self._serial
+        if joined := len(reserved) > 1:
+            if self._timed:
+                self._clocks.update(zip(reserved, repeat(self._start(block) + block.duration)))
+            self._extend(zip(reserved, repeat(_barrier(_BARRIER_FIELDS, serial()))))
+        elif self._timed:
             self._clocks[reserved[0]] += block.duration
+        if block.stamps is None:
+            self._extend((channel, turned(each, phase)) for channel, each in block.gate())
         else:
-            self._clocks.update(zip(reserved, repeat(self._start(block) + block.duration)))
-            self._join(reserved)
-        # Barriers and readouts hold ids that only the gate itself knows how to renew.
-        for channel, each in block.gate if block.simple else block.gate():
-            fields = each.__dict__
-            if phase and "relative_phase" in fields:
-                fields = {**fields, "relative_phase": (fields["relative_phase"] + phase) % tau}
-            append((channel, each._clone(fields, self._serial() if block.simple else each._serial)))
+            for channel, stamp, fields, own in block.stamps:
+                if phase and own is not None:
+                    fields = fields.copy()
+                    fields["relative_phase"] = (own + phase) % tau
+                append((channel, stamp(fields, serial())))
         for qubit, turn in block.turns:
             self._frames[qubit] += turn
-        if len(reserved) > 1 and block.gate:
-            self._join(reserved)
+        if joined and block.gate:
+            self._extend(zip(reserved, repeat(_barrier(_BARRIER_FIELDS, serial()))))
 
     def turn(self, qubit: Name, phase: float) -> None:
         """Add to the phase of every line that plays at a qubit's frequency."""
-        if (drive := self.lines.drives.get(qubit)) is None:
-            self.lines.home(qubit)
+        lines = self.lines
+        if (drive := lines.drives.get(qubit)) is None:
+            lines.home(qubit)
             raise InputError(f"qubit {qubit!r} has no drive to turn")
         self._frames[qubit] += phase
         fields = {"kind": "virtualz", "phase": phase}
-        for channel in (drive, *self.lines.followers.get(qubit, ())):
-            self.sequence.append((channel, _TURN._clone(fields, self._serial())))
+        self._append((drive, _virtual_z(fields, self._serial())))
+        for channel in lines.followers.get(qubit, ()):
+            self._append((channel, _virtual_z(fields, self._serial())))
 
     def exchange(self, block: Block, a: Name, b: Name) -> None:
         """Add a gate that swaps the states of two qubits, and so must swap their frames."""
