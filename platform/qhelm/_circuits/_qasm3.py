@@ -78,11 +78,11 @@ class _Converter(ConvertVisitor):  # type: ignore[misc]
         except (LineError, RecursionError):
             raise
         except Exception as error:
-            worded = re.sub(r"^[0-9]+,[0-9]+: ", "", getattr(error, "message", str(error)))
-            # The importer calls any failure to bind a gate's arguments a type error.
-            cause = error.__cause__ if worded == "type error" and error.__cause__ else error
-            plain = cause is error and isinstance(error, ConversionError)
-            message = worded if plain else f"this cannot be evaluated: {cause}"
+            message = re.sub(r"^[0-9]+,[0-9]+: ", "", getattr(error, "message", str(error)))
+            if message == "type error":
+                message += "; in a gate, a parameter may only be added, or scaled by a constant"
+            if message.startswith("type error") or not isinstance(error, ConversionError):
+                message = f"this cannot be evaluated: {message}"
             raise LineError(node.span.start_line, with_remedy(message, list(GATES))) from None
 
 
