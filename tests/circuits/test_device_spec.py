@@ -207,10 +207,11 @@ def test_fields_of_a_newer_protocol_draw_a_warning():
         ('{"gates": [{"name": "rz", "arguments": [{"name": "thet"}]}]}', "Did you mean 'theta'"),
         ('{"qhelm_spec": 2, "qubits": [0]}', "upgrade qhelm"),
         ('{"settings": {}}', "is not a device specification"),
+        ('{"gates": ["CZ"]}', "Did you mean 'cz'"),
         ("fort", "Did you mean 'forte'"),
         (42, "must be a name, a path"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_faulty_specification_is_refused(source, cause):
     with pytest.raises(InputError, match=cause):

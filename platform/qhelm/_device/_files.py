@@ -90,10 +90,10 @@ def _from_document(document: Any, source: str) -> DeviceSpec:
     if not isinstance(document, Mapping) or not any(map(document.get, ("qubits", "gates"))):
         raise InputError(f"{source}: is not a device specification: it has no qubits and no gates")
     version = document.get(FORMAT_KEY, 1)
-    if type(version) is not int or not 1 <= version <= LATEST_FORMAT:
+    if version not in range(1, LATEST_FORMAT + 1):
         raise InputError(
             f"{source}: {FORMAT_KEY} is {brief(version)}, but this qhelm reads formats 1 to "
-            f"{LATEST_FORMAT}; upgrade qhelm"
+            f"{LATEST_FORMAT}; upgrade qhelm, or give it as a plain number"
         )
     try:
         return DeviceSpec.model_validate({k: v for k, v in document.items() if k != FORMAT_KEY})

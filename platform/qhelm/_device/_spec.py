@@ -1,5 +1,6 @@
 """The device specification."""
 
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from os import PathLike
@@ -97,7 +98,7 @@ class DeviceSpec(Model):
             for unknown in sorted({*used} - {*known}, key=str):
                 yield Problem(field, f"{unknown!r} is not defined. {suggestion(unknown, known)}")
         for gate in self.gates:
-            yield from _unknown_arguments(gate)
+            yield from _misspellings(gate)
 
     @classmethod
     def load(cls, source: Any) -> "DeviceSpec":
@@ -209,9 +210,12 @@ class DeviceSpec(Model):
         return [indexed[gate_set]]
 
 
-def _unknown_arguments(gate: GateSpec) -> Iterator[Problem]:
-    """A range under a misspelt name would limit nothing."""
+def _misspellings(gate: GateSpec) -> Iterator[Problem]:
+    """A misspelt gate would be taken as opaque, and a misspelt parameter would limit nothing."""
     meant = meaning(gate)
+    plain = unicodedata.normalize("NFKC", meant.gate).strip(" .").lower()
+    if plain != meant.gate and plain in GATES and not gate.kind.startswith(GOOGLE_OLD):
+        yield Problem("gates", f"there is no gate {meant.gate!r}. Did you mean {plain!r}?")
     if meant.gate in GATES and not gate.kind.startswith(GOOGLE_OLD):
         for name in [each.name for each in gate.arguments if each.name not in meant.arguments]:
             hint = suggestion(name, meant.arguments)
