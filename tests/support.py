@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 
 import qhelm
 from qhelm import (
@@ -44,17 +45,24 @@ def sweep(parameter, values, *targets):
     return Sweeper(parameter=Parameter[parameter], values=values, **{key: list(targets)})
 
 
-def emulated(qubits, levels=2, pairs=None, rate=1, rabi=100e6, seed=1, configs=None):
+def emulated(qubits, levels=2, pairs=None, rate=1, rabi=100e6, seed=1, configs=None, **chip_fields):
     """A chip in Qibolab's kinds, each transmon with a resonant drive, a flux line and an input."""
-    chip = {"kind": "hamiltonian", "transmon_levels": levels, "qubits": qubits}
+    chip = {"kind": "hamiltonian", "transmon_levels": levels, "qubits": qubits, **chip_fields}
     every = {
-        "hamiltonian": chip | {"pairs": {k: {"coupling": g} for k, g in (pairs or {}).items()}}
+        "hamiltonian": chip
+        | {
+            "pairs": {
+                k: g if isinstance(g, dict) else {"coupling": g} for k, g in (pairs or {}).items()
+            }
+        }
     }
     for q, transmon in qubits.items():
         drive = {"frequency": transmon["frequency"], "rabi_frequency": rabi}
         every[f"{q}/drive"] = {"kind": "drive-emulator", **drive}
         every[f"{q}/flux"] = {"kind": "flux-emulator", "offset": 0}
         every[f"{q}/acquisition"] = {"kind": "acquisition", "delay": 0, "smearing": 0}
+        if "resonator" in transmon:
+            every[f"{q}/probe"] = {"kind": "iq", "frequency": transmon["resonator"]["frequency"]}
     every |= configs or {}
     channels = {
         name: qhelm.AcquisitionChannel(probe=name.replace("acquisition", "probe"))
@@ -71,6 +79,11 @@ def emulated(qubits, levels=2, pairs=None, rate=1, rabi=100e6, seed=1, configs=N
     )
 
 
+def turn(angle, phase=0.0, qubit=0):
+    """A rotation in 10 ns at `emulated`'s default of 100 MHz at full scale."""
+    return seq((f"{qubit}/drive", pulse(10, angle / (2 * np.pi), phase=phase)))
+
+
 def exact(platform, sequences, sweepers=None, **options):
     """The excited fraction of each acquisition, without shot noise."""
     listed = [sequences] if isinstance(sequences, PulseSequence) else sequences
@@ -78,3 +91,19 @@ def exact(platform, sequences, sweepers=None, **options):
         listed, sweepers, nshots=10**15, averaging_mode=AveragingMode.CYCLIC, **options
     )
     return np.array(list(results.values()))
+
+
+def assignment_fidelity(platform, qubit):
+    gates = platform.natives.single_qubit[qubit]
+    zero, one = exact(platform, [gates.MZ(), gates.RX() | gates.MZ()])
+    return (1 - zero + one) / 2
+
+
+def measured_t1(platform, qubit):
+    gates, wait = platform.natives.single_qubit[qubit], qhelm.Delay(duration=0)
+    waits = np.linspace(0, 5 * platform.config("hamiltonian").qubits[qubit].t1[0, 1], 30)
+    sequence = gates.RX() | seq((platform.qubits[qubit].drive, wait)) | gates.MZ()
+    (excited,) = exact(platform, sequence, [[sweep("duration", waits, wait)]])
+    return curve_fit(lambda t, t1, a, b: a * np.exp(-t / t1) + b, waits, excited, [waits[9], 1, 0])[
+        0
+    ][0]

@@ -1,5 +1,6 @@
 """The contract between a platform and its instruments."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -16,9 +17,11 @@ from qhelm_parameters import (
     ParallelSweepers,
     PulseId,
     PulseSequence,
+    QhelmWarning,
     Result,
     Settings,
 )
+from qhelm_parameters._errors import lookalike
 from qhelm_parameters._job import Job, Wiring, make_job
 
 Results = dict[PulseId, Result]
@@ -31,6 +34,13 @@ class InstrumentSettings(BaseModel):
     model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 
 
+class _Holders(set[object]):
+    """The platforms that have an instrument open. A copy of the instrument is open to none."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Holders, ()
+
+
 class Instrument(BaseModel, ABC):
     """Anything that a platform connects to. A subclass may keep any attribute on itself."""
 
@@ -38,6 +48,8 @@ class Instrument(BaseModel, ABC):
 
     address: str
     settings: InstrumentSettings | None = None
+
+    _holders: set[object] = PrivateAttr(default_factory=_Holders)
 
     @property
     def signature(self) -> str:
@@ -66,6 +78,16 @@ class Controller(Instrument):
     def sampling_rate(self) -> float:
         """In GS/s."""
 
+    @property
+    def feedback_latency(self) -> float | None:
+        """The least ns from a readout's end to a `Conditional` pulse; None without feedback."""
+        return None
+
+    @property
+    def applies_filters(self) -> bool:
+        """Whether it applies `DcConfig.filters` itself. If not, it gets filtered pulses."""
+        return False
+
     @abstractmethod
     def play(
         self,
@@ -87,6 +109,12 @@ class TimelineController(Controller):
     _wiring: Wiring | None = PrivateAttr(None)
     _seeds: tuple[int | None, np.random.SeedSequence] | None = PrivateAttr(None)
 
+    def model_post_init(self, context: Any, /) -> None:
+        for name in self.model_extra or ():
+            if meant := lookalike(name, type(self).model_fields):
+                message = f"{type(self).__name__} ignores {name!r}; did you mean {meant!r}?"
+                warnings.warn(message, QhelmWarning, stacklevel=3)
+
     @abstractmethod
     def _compile(self, job: Job) -> Callable[[], Results]:
         """Refuse a job or return what runs it, without touching any output."""
@@ -105,7 +133,7 @@ class TimelineController(Controller):
         sweepers: list[ParallelSweepers],
     ) -> Results:
         elements = self._wiring.elements if self._wiring else {}
-        wiring = Wiring(self.channels, self.sampling_rate, elements)
+        wiring = Wiring(self.channels, self.sampling_rate, elements, (), self.feedback_latency)
         job = make_job(configs, sequences, Settings().fill(options), sweepers, wiring)
         return self._compile(job)()
 

@@ -12,6 +12,7 @@ from ._configs import (
     Config,
     Configs,
     DcConfig,
+    FluxCrosstalkConfig,
     IqConfig,
     LogConfig,
     MixerOffsetConfig,
@@ -33,7 +34,16 @@ from ._envelopes import (
 from ._errors import InputError, InstrumentError, QhelmError, QhelmWarning
 from ._filters import ExponentialFilter, FiniteImpulseResponseFilter
 from ._ids import ChannelId, PulseId, QubitId
-from ._instructions import Acquisition, Align, Delay, Pulse, PulseLike, Readout, VirtualZ
+from ._instructions import (
+    Acquisition,
+    Align,
+    Conditional,
+    Delay,
+    Pulse,
+    PulseLike,
+    Readout,
+    VirtualZ,
+)
 from ._natives import Native, NativeGates, SingleQubitNatives, TwoQubitNatives
 from ._options import AcquisitionType, AveragingMode, ExecutionParameters, Result
 from ._parameters import Parameters, Settings
@@ -51,6 +61,7 @@ __all__ = [
     "Channel",
     "ChannelConfig",
     "ChannelId",
+    "Conditional",
     "Config",
     "ConfigKinds",
     "Configs",
@@ -64,6 +75,7 @@ __all__ = [
     "Exponential",
     "ExponentialFilter",
     "FiniteImpulseResponseFilter",
+    "FluxCrosstalkConfig",
     "Gaussian",
     "GaussianSquare",
     "InputError",

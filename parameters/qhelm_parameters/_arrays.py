@@ -23,7 +23,8 @@ _HEADER_READERS = {
 
 
 def _check_form(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-    if dtype.kind not in "biufc":
+    # Text opens, as some real files have it by mistake, and is refused when it is used.
+    if dtype.kind not in "biufcUS":
         raise ValueError(f"an array must hold numbers, not {dtype}; nothing is ever unpickled")
     if math.prod(shape) > _limits.ARRAY_ELEMENTS:
         raise ValueError(
@@ -31,7 +32,8 @@ def _check_form(shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         )
 
 
-def _decode(text: str | bytes) -> NDArray[Any]:
+def decode(text: str | bytes) -> NDArray[Any]:
+    """The inverse of `encode`."""
     try:
         stream = io.BytesIO(base64.b64decode(text))
         shape, fortran, dtype = _HEADER_READERS[np.lib.format.read_magic(stream)](stream)
@@ -41,12 +43,12 @@ def _decode(text: str | bytes) -> NDArray[Any]:
     data = stream.read()
     if min(shape, default=0) < 0 or len(data) != math.prod(shape) * dtype.itemsize:
         raise ValueError(f"the array says shape {shape} of {dtype} but holds {len(data)} bytes")
-    return np.frombuffer(data, dtype).reshape(shape, order="F" if fortran else "C")
+    return np.ndarray(shape, dtype, data, order="F" if fortran else "C")
 
 
 def _read(value: Any) -> NDArray[Any]:
     if isinstance(value, str | bytes):
-        return _decode(value)
+        return decode(value)
     array = np.asarray(value)
     _check_form(array.shape, array.dtype)
     array = array.copy()

@@ -11,15 +11,22 @@ from ._configs import (
     ChannelConfig,
     Config,
     DcConfig,
+    FluxCrosstalkConfig,
     IqConfig,
     MixerOffsetConfig,
     OscillatorConfig,
     UnknownConfig,
 )
 from ._errors import InputError, brief
-from ._model import OWN_CLASS, kind_reader
+from ._model import OWN_CLASS, Problem, explain, kind_reader
 
-_BUILT_IN = (ChannelConfig, HamiltonianConfig, DriveEmulatorConfig, FluxEmulatorConfig)
+_BUILT_IN = (
+    ChannelConfig,
+    FluxCrosstalkConfig,
+    HamiltonianConfig,
+    DriveEmulatorConfig,
+    FluxEmulatorConfig,
+)
 
 # A vendor's kind extends the first of these whose telling fields it has.
 _COMMON: tuple[tuple[type[Config], set[str]], ...] = (
@@ -56,13 +63,25 @@ def _by_name(kinds: Iterable[Any]) -> dict[str, type[Config]]:
     return {name: cls for kind in kinds for cls in _classes(kind) for name in _names(cls)}
 
 
+class _Misfit(UnknownConfig):
+    """A vendor's kind whose common fields do not have their common types."""
+
+    def _problems(self) -> Iterator[Problem]:
+        fields = self._fields()
+        common = next(common for common, telling in _COMMON if telling <= fields.keys())
+        try:
+            yield from common.model_validate(fields)._problems()
+        except ValidationError as error:
+            yield Problem("", explain(error))
+
+
 def _read_unregistered(fields: dict[str, Any]) -> Config:
     for common, telling in _COMMON:
         if telling <= fields.keys():
             try:
                 return common.model_validate(fields)
             except ValidationError:
-                break
+                return _Misfit.model_validate(fields)
     return UnknownConfig.model_validate(fields)
 
 

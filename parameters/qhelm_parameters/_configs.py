@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from functools import reduce
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from ._arrays import FloatArray, StoredArray
+from ._arrays import StoredArray
 from ._filters import Filter
-from ._model import Model, Problem, Real
+from ._model import Model, Problem, Real, blank_as
 
 
 class Config(Model):
@@ -58,24 +59,57 @@ class OscillatorConfig(ToneConfig):
     """In dBm."""
 
 
+def _convolved(taps: list[list[float]]) -> list[float]:
+    return [float(tap) for tap in reduce(np.convolve, map(np.array, taps), np.ones(1))]
+
+
+def _listed(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
 class DcConfig(Config):
     """An unmodulated output."""
 
     kind: str = "dc"
     offset: Real
     """The bias, held between and under the pulses."""
-    filters: list[Filter] = Field(default_factory=list)
+    filters: Annotated[list[Filter], blank_as(list)] = Field(default_factory=list)
 
     @property
-    def feedforward(self) -> FloatArray:
+    def feedforward(self) -> list[float]:
         """The numerator of all the filters in series; empty without filters."""
-        taps = [np.array(each.feedforward) for each in self.filters]
-        return reduce(np.convolve, taps) if taps else np.zeros(0)
+        return _convolved([each.feedforward for each in self.filters]) if self.filters else []
 
     @property
-    def feedback(self) -> FloatArray:
+    def feedback(self) -> list[float]:
         """The denominator of all the filters in series."""
-        return reduce(np.convolve, [np.array(each.feedback) for each in self.filters], np.ones(1))
+        return _convolved([each.feedback for each in self.filters])
+
+
+class FluxCrosstalkConfig(Config):
+    """Flux crosstalk, which the platform compensates in offsets and pulses alike.
+
+    `matrix[i][j]` is the flux at the qubit of `channels[i]` from an output on `channels[j]`, in
+    units of an output on its own channel. The outputs are its inverse times what is asked for.
+    """
+
+    kind: str = "flux-crosstalk"
+    channels: list[str]
+    matrix: Annotated[list[list[Real]], BeforeValidator(_listed)]
+
+    def _needed_format(self) -> int:
+        return 1
+
+    def _problems(self) -> Iterator[Problem]:
+        yield from super()._problems()
+        size = len(self.channels)
+        if len(set(self.channels)) < size or not size:
+            yield Problem("channels", "must name at least one channel, and each only once")
+        elif [len(row) for row in self.matrix] != [size] * size:
+            yield Problem("matrix", f"must be {size} × {size}, a row and column for each channel")
+        # Past this, the inverse would turn a small error in the matrix into a large bias.
+        elif np.isfinite(self.matrix).all() and not np.linalg.cond(self.matrix) < 1e3:
+            yield Problem("matrix", "is singular or nearly so: its condition number passes 1000")
 
 
 class AcquisitionConfig(Config):
@@ -86,7 +120,7 @@ class AcquisitionConfig(Config):
     smearing: Real
     threshold: Real | None = None
     iq_angle: Real | None = None
-    kernel: StoredArray | None = None
+    kernel: Annotated[StoredArray | None, blank_as(lambda: None)] = None
     """Integration weights."""
 
 

@@ -1,15 +1,15 @@
 """Pulse shapes. `i(n)` and `q(n)` give n samples, before amplitude and phase."""
 
-from collections.abc import Iterator
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import PlainValidator
 
 from . import _limits
-from ._arrays import ComplexArray, FloatArray, StoredArray
-from ._errors import InputError
-from ._model import OWN_CLASS, Model, Problem, Real, Whole, kind_of, kind_reader
+from ._arrays import ComplexArray, FloatArray, IntArray, StoredArray
+from ._errors import InputError, suggestion
+from ._model import OWN_CLASS, Model, Problem, Real, Whole, is_blank, kind_of, kind_reader
 
 Waveform = FloatArray
 """Samples of one quadrature."""
@@ -20,10 +20,17 @@ IqWaveform = FloatArray
 class Played(Model):
     """Data that ends up at an output, where a number that nothing reads is a wrong pulse."""
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields replaced. Their values are checked only when it is played."""
+        for name in (update or {}).keys() - self._fields().keys():
+            hint = suggestion(name, type(self).model_fields)
+            raise InputError(f"{type(self).__name__} has no field {name!r}. {hint}")
+        return super().model_copy(update=update, deep=deep)
+
     def _problems(self) -> Iterator[Problem]:
         yield from super()._problems()
         for name, value in self._strays().items():
-            if value and not isinstance(value, str):
+            if not isinstance(value, str) and not is_blank(value):
                 known = ", ".join(type(self).model_fields)
                 yield Problem(name, f"is not a field here ({known}) and cannot be played")
 
@@ -59,6 +66,14 @@ class BaseEnvelope(Played):
         if np.shape(baseband) != (samples,) or not np.isfinite(baseband).all():
             raise InputError(f"the envelope does not give {samples} finite samples")
         return np.asarray(baseband, complex)
+
+    def _ceiling(self, samples: IntArray) -> FloatArray | None:
+        """A bound on `_peak` at each length, where one is known without sampling."""
+        return None
+
+    def _needs_class(self) -> bool:
+        """Whether a file would lose the shape, because it is a subclass's own."""
+        return type(self) is not _KINDS.get(getattr(self, "kind", ""), UnknownEnvelope)
 
     def _peak(self, samples: int) -> float:
         """The largest modulus among the samples."""
@@ -107,6 +122,10 @@ class _Bell(BaseEnvelope):
     def _problems(self) -> Iterator[Problem]:
         yield from super()._problems()
         yield from _positive("rel_sigma", self.rel_sigma)
+
+    def _ceiling(self, samples: IntArray) -> FloatArray | None:
+        slope = getattr(self, "beta", 0.0) / (self.rel_sigma * np.maximum(samples, 1))
+        return None if self._needs_class() else np.sqrt(1 + slope**2 / np.e)
 
 
 class Gaussian(_Bell):
@@ -218,7 +237,7 @@ class Custom(BaseEnvelope):
 
     @staticmethod
     def _exactly(given: FloatArray, samples: int) -> Waveform:
-        if np.shape(given) != (samples,):
+        if np.shape(given) != (samples,) or np.asarray(given).dtype.kind in "US":
             raise InputError(
                 f"the custom envelope has {np.size(given)} samples but the pulse lasts {samples}"
             )
@@ -227,6 +246,8 @@ class Custom(BaseEnvelope):
     def _problems(self) -> Iterator[Problem]:
         yield from super()._problems()
         for name, given in (("i_", self.i_), ("q_", self.q_)):
+            if given.dtype.kind in "US":
+                continue
             if given.ndim != 1:
                 yield Problem(name, f"must have one dimension, got shape {given.shape}")
             elif np.imag(given).any():

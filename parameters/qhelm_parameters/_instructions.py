@@ -2,8 +2,8 @@
 
 import math
 import os
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar
 from uuid import UUID
 
 import numpy as np
@@ -12,8 +12,11 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo
 from . import _limits
 from ._arrays import FloatArray, IntArray
 from ._envelopes import Envelope, IqWaveform, Played, Waveform
-from ._ids import PulseId
-from ._model import OWN_CLASS, Problem, Real, kind_of, kind_reader
+from ._errors import InputError
+from ._ids import ChannelId, PulseId
+from ._model import OWN_CLASS, Problem, Real, Whole, kind_of, kind_reader
+
+T = TypeVar("T")
 
 TIME_RESOLUTION = 1e-10
 """Times closer than this, in ns, differ only by rounding."""
@@ -71,6 +74,14 @@ class Instruction(Played):
     def id(self) -> PulseId:
         """The identity that `model_copy` keeps, and that equality and files ignore."""
         return UUID(int=self._serial)
+
+    id_ = id
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        fields = dict(update or {})
+        given = fields.pop("id_", None)
+        copy = super().model_copy(update=fields, deep=deep)
+        return copy if given is None else copy._clone(copy.__dict__, UUID(str(given)).int)
 
     def new(self) -> Self:
         """A copy with a fresh id."""
@@ -257,29 +268,77 @@ class Readout(Instruction):
         return acquisition._verdict_key(), probe._verdict_key(), type(flight), flight
 
 
+class Conditional(Instruction):
+    """A pulse that plays only if an earlier readout gave `outcome`, and else is silence.
+
+    It waits on its channel until `latency` after the end of that readout.
+    """
+
+    kind: Literal["conditional"] = "conditional"
+    pulse: Pulse
+    on: ChannelId
+    """The acquisition channel. Its latest readout before this in the sequence decides."""
+    latency: Real
+    outcome: Whole = 1
+    back: Whole = 0
+    """Decide by the readout this many before the latest."""
+
+    @property
+    def duration(self) -> float:
+        """That of the pulse, without the wait."""
+        return self.pulse.duration
+
+    def new(self) -> Self:
+        """A copy with fresh ids, its pulse's too."""
+        return self._clone(self.__dict__ | {"pulse": self.pulse.new()}, _fresh_serial())
+
+    def _deciding(self, readouts: Sequence[T]) -> T:
+        """The one that decides among the readouts on its channel so far."""
+        if self.back >= len(readouts):
+            raise InputError(
+                f"a conditional pulse needs {self.back + 1} earlier readout(s) on {self.on} in "
+                f"its sequence, which has {len(readouts)}"
+            )
+        return readouts[-1 - self.back]
+
+    def _needed_format(self) -> int:
+        return 1
+
+    def _problems(self) -> Iterator[Problem]:
+        yield from super()._problems()
+        if message := duration_problem(self.latency):
+            yield Problem("latency", message)
+        if self.outcome not in (0, 1):
+            yield Problem("outcome", f"must be 0 or 1, got {self.outcome}")
+        if self.back < 0 or self.back % 1:
+            yield Problem("back", f"must be a whole number from 0 up, got {self.back}")
+
+
 class UnknownInstruction(Instruction):
     """A kind that qhelm keeps in files but cannot play."""
 
     kind: str
+
+    @property
+    def duration(self) -> float:
+        raise InputError(f"the instruction kind {self.kind!r} is unknown, and so is its duration")
 
     def _problems(self) -> Iterator[Problem]:
         yield Problem("kind", f"must be one of {', '.join(_KINDS)} to play, got {self.kind!r}")
 
 
 _KINDS: dict[str, type[Instruction]] = {
-    kind_of(cls): cls for cls in (Pulse, Delay, VirtualZ, Acquisition, Readout, Align)
+    kind_of(cls): cls for cls in (Pulse, Delay, VirtualZ, Acquisition, Readout, Align, Conditional)
 }
 _BY_KIND = PlainValidator(kind_reader(Instruction, _KINDS, UnknownInstruction.model_validate))
 
 
 def _dump_with_ids(instruction: Instruction, info: SerializationInfo) -> Any:
     fields = instruction.model_dump(mode=info.mode)
-    if isinstance(instruction, Readout):
-        fields["acquisition"]["id_"] = str(instruction.acquisition.id)
-        fields["probe"]["id_"] = str(instruction.probe.id)
-    else:
-        fields["id_"] = str(instruction.id)
-    return fields
+    for name, part in instruction.__dict__.items():
+        if isinstance(part, Instruction):
+            fields[name]["id_"] = str(part.id)
+    return fields | {"id_": str(instruction.id)}
 
 
 PulseLike = Annotated[Instruction, _BY_KIND, OWN_CLASS]

@@ -1,6 +1,7 @@
 """A job: the input of one `execute`, checked once and lowered to timelines."""
 
 import math
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,16 +9,17 @@ from typing import Any
 from . import _limits
 from ._channels import AcquisitionChannel, Channel, DcChannel, IqChannel
 from ._configs import Config
-from ._errors import InputError, UnknownNameError, brief, suggestion
+from ._errors import InputError, QhelmWarning, UnknownNameError, brief, suggestion
 from ._ids import ChannelId, PulseId
 from ._instructions import sample_count
+from ._model import judged
 from ._options import AcquisitionType, ExecutionParameters
 from ._sequence import PulseSequence
-from ._sequence_checks import SequenceChecker, judged, warn_of_lookalikes
+from ._sequence_checks import SequenceChecker, warn_of_lookalikes
 from ._sweep_targets import bind
-from ._sweeper import ParallelSweepers, sweep_shape
+from ._sweeper import ParallelSweepers, Parameter, sweep_shape
 from ._swept import Swept, Value, bounds
-from ._timeline import Capture, Timeline, lower, probe_channel
+from ._timeline import Capture, SweptFields, Timeline, lower, probe_channel
 from ._update import updated
 
 
@@ -31,6 +33,8 @@ class Wiring:
     """The qubit or coupler that lists each channel."""
     passive: Collection[str] = ()
     """The instruments that are set up from a config of their name before each run."""
+    feedback_latency: float | None = None
+    """The least time from a readout to a pulse that depends on it; None without feedback."""
 
 
 @dataclass(frozen=True)
@@ -85,11 +89,15 @@ def make_job(
     shapes = _result_shapes(timelines, options, sweepers, wiring.sampling_rate)
     for timeline, name in zip(timelines, names, strict=True):
         checker.check_waveforms(timeline, name)
+        _check_feedback(timeline, wiring, name)
     _check_swept_settings(targets.settings, timelines, wiring)
     for name in _used_components(timelines, wiring):
         if name in configs:
             configs[name] = judged(configs[name], f"configs.{name}")
             warn_of_lookalikes(configs[name], f"configs.{name}")
+            if message := misfit(wiring.channels.get(name), configs[name]):
+                raise InputError(f"configs.{name}: {message}")
+    _warn_of_idle_phases(sweepers, targets.instructions, timelines)
     return Job(configs, checked, options, sweepers, wiring, timelines, targets.settings, shapes)
 
 
@@ -158,6 +166,47 @@ def _result_shapes(
     return shapes
 
 
+def _check_feedback(timeline: Timeline, wiring: Wiring, name: str) -> None:
+    for channel, plays in timeline.plays.items():
+        for condition in {play.condition for play in plays if play.condition}:
+            what = f"{name} has a conditional pulse on {channel}"
+            if wiring.feedback_latency is None:
+                raise InputError(f"{what}, but the controller has no feedback")
+            if condition.latency < wiring.feedback_latency:
+                raise InputError(
+                    f"{what} with a latency of {condition.latency:g} ns, but the controller "
+                    f"needs {wiring.feedback_latency:g} ns"
+                )
+
+
+def misfit(channel: Channel | None, config: Config) -> str | None:
+    """Why a config cannot be that of a channel, if that is so."""
+    needed = {IqChannel: "frequency", DcChannel: "offset"}.get(type(channel))  # type: ignore[arg-type]
+    if needed and type(config).__module__.startswith("qhelm") and not hasattr(config, needed):
+        return f"has no {needed}, which the config of a {type(channel).__name__} needs"
+    return None
+
+
+def _warn_of_idle_phases(
+    sweepers: list[ParallelSweepers], swept: SweptFields, timelines: list[Timeline]
+) -> None:
+    turns = [
+        s.pulses[0]
+        for level in sweepers
+        for s in level
+        if s.parameter is Parameter.phase and s.pulses
+    ]
+    plays = (
+        (play for t in timelines for plays in t.plays.values() for play in plays) if turns else ()
+    )
+    reached = {
+        id(a) for play in plays if isinstance(play.phase, Swept) for a, _ in play.phase.terms
+    }
+    if any(id(swept[turn._serial][Parameter.phase].terms[0][0]) not in reached for turn in turns):
+        message = "a swept virtual Z has no pulse after it on its channel, so it changes nothing"
+        warnings.warn(message, QhelmWarning, stacklevel=2)
+
+
 def _linked(name: ChannelId, channel: Channel | None) -> Iterator[str]:
     """A channel and the components that its signal depends on."""
     yield name
@@ -188,10 +237,7 @@ def _check_swept_settings(
         channel = wiring.channels.get(name)
         aim = f"the {quantity} sweeper aims at {name}"
         if name in wiring.passive:
-            raise InputError(
-                f"{aim}, an instrument that the controller cannot step; loop over "
-                f"updates=[{{{name!r}: {{{quantity!r}: value}}}}] instead"
-            )
+            continue
         if quantity == "offset" and (
             channel is None or isinstance(channel, IqChannel | AcquisitionChannel)
         ):

@@ -5,6 +5,7 @@ files are opened, checks structure alone and keeps stray fields; `problems` judg
 """
 
 import math
+import re
 from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self, TypeVar
@@ -21,6 +22,7 @@ from pydantic import (
 )
 
 from ._errors import InputError, brief, suggestion
+from ._json import parse_json
 
 M = TypeVar("M", bound="Model")
 
@@ -65,11 +67,17 @@ def join(*parts: object) -> str:
     return ".".join(name for name in names if name)
 
 
+def _key(part: int | str) -> int | str:
+    """Pydantic spells the key of a pair as a tuple."""
+    pair = re.fullmatch(r"\('?(.*?)'?, '?(.*?)'?\)", str(part))
+    return f"{pair[1]}-{pair[2]}" if pair else part
+
+
 def explain(error: ValidationError, at: str = "") -> str:
     """Pydantic's report as one line for each place."""
     lines = []
     for item in error.errors(include_url=False):
-        place = join(at, *(part for part in item["loc"] if part != "[key]"))
+        place = join(at, *(_key(part) for part in item["loc"] if part != "[key]"))
         if item["type"] == "missing":
             message = "this field is required but missing"
         elif item["type"] == "value_error":
@@ -110,6 +118,14 @@ class Model(BaseModel):
         # Without this mark pydantic would call the strict constructor while opening a file.
         __init__.__pydantic_base_init__ = True
 
+    @classmethod
+    def model_validate_json(cls, json_data: str | bytes | bytearray, **_: Any) -> Self:
+        """The object that `model_dump_json` wrote. Its values are judged only when it is used."""
+        try:
+            return cls.model_validate(parse_json(json_data, cls.__name__))
+        except ValidationError as error:
+            raise InputError(explain(error, cls.__name__)) from None
+
     def _fields(self) -> dict[str, Any]:
         return {**self.__dict__, **(self.__pydantic_extra__ or {})}
 
@@ -123,8 +139,11 @@ class Model(BaseModel):
 
     def _problems(self) -> Iterator[Problem]:
         """Impossible values in this object's own fields, not in the models that it holds."""
+        # In a user's own class, infinity may well mean something.
+        ours = type(self).__module__.startswith("qhelm")
         for name, value in self._fields().items():
-            yield from non_finite(value, name)
+            if ours or not (isinstance(value, float) and math.isinf(value)):
+                yield from non_finite(value, name)
 
     def _needed_format(self) -> int:
         """The lowest file format that has all the features which this object uses."""
@@ -157,12 +176,19 @@ class Model(BaseModel):
 def same(a: Any, b: Any) -> bool:
     """Equality that looks into arrays and takes NaN as equal to itself."""
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return type(a) is type(b) and np.array_equal(a, b, equal_nan=True)
+        return type(a) is type(b) and np.array_equal(
+            a, b, equal_nan=a.dtype.kind in "fc" and b.dtype.kind in "fc"
+        )
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(same(value, b[key]) for key, value in a.items())
     if isinstance(a, list | tuple) and isinstance(b, list | tuple):
         return len(a) == len(b) and all(map(same, a, b))
-    return bool(a == b or (a != a and b != b))
+    return isinstance(a, bool) == isinstance(b, bool) and bool(a == b or (a != a and b != b))
+
+
+def is_blank(value: Any) -> bool:
+    """Whether a stray field holds null, zero or nothing."""
+    return not isinstance(value, np.ndarray) and not value
 
 
 def children(node: Any) -> Iterator[tuple[Any, Any]]:
@@ -181,7 +207,9 @@ def non_finite(value: Any, path: str) -> Iterator[Problem]:
         if not math.isfinite(value):
             yield Problem(path, f"must be a finite number, got {value}")
     elif isinstance(value, np.ndarray):
-        if value.dtype.kind in "fc" and not np.isfinite(value).all():
+        if value.dtype.kind in "US":
+            yield Problem(path, "must be an array of numbers, but holds text")
+        elif value.dtype.kind in "fc" and not np.isfinite(value).all():
             yield Problem(path, f"must be finite, but holds {value[~np.isfinite(value)][0]}")
     elif isinstance(value, dict | list | tuple):
         for key, item in children(value):
@@ -212,6 +240,22 @@ def refuse(found: list[Problem], context: str = "") -> None:
         raise InputError(context + summary([str(problem) for problem in found]))
 
 
+def retyped(model: M) -> M:
+    """A model with the types of all its parts checked again, which `model_copy` skips."""
+    parts = {name: retyped(part) for name, part in children(model) if isinstance(part, Model)}
+    return (model.model_copy(update=parts) if parts else model)._revalidated()
+
+
+def judged(model: M, name: str) -> M:
+    """A model that is fit to be used, or an error that starts with its name."""
+    try:
+        model = retyped(model)
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    refuse(problems(model), f"{name}: ")
+    return model
+
+
 def kind_of(cls: type[Model]) -> str:
     """The `kind` that stands for a class in files."""
     return str(cls.model_fields["kind"].default)
@@ -240,6 +284,19 @@ def dump_model(model: Model, info: SerializationInfo) -> Any:
 
 
 OWN_CLASS = PlainSerializer(dump_model)
+
+
+def blank_as(default: Callable[[], Any]) -> BeforeValidator:
+    """Files spell "nothing" as null, "", [] or {}, whichever the field's type is."""
+
+    def read(value: Any) -> Any:
+        return (
+            default()
+            if value is None or (type(value) in (str, list, dict) and not value)
+            else value
+        )
+
+    return BeforeValidator(read)
 
 
 def named(members: type[Enum]) -> Callable[[Any], Enum]:

@@ -18,8 +18,8 @@ from ._barriers import without_ids
 from ._envelopes import Custom, Drag
 from ._errors import InputError, UnknownNameError, suggestion
 from ._ids import BY_QUBIT, qubit_id, with_pairs_split
-from ._instructions import Align, Delay, Instruction, Pulse, VirtualZ, sample_count
-from ._model import Model, join
+from ._instructions import Align, Conditional, Delay, Instruction, Pulse, VirtualZ, sample_count
+from ._model import Model, blank_as, join
 from ._sequence import PulseSequence
 
 
@@ -53,6 +53,15 @@ def _stored(gate: PulseSequence, info: SerializationInfo) -> list[Any]:
 
 
 class _Gates(Model):
+    @model_validator(mode="before")
+    @classmethod
+    def _blanks(cls, given: Any) -> Any:
+        if given is None or given == []:
+            return {}
+        if not isinstance(given, dict):
+            return given
+        return {k: None if k in cls.model_fields and v in ({}, "") else v for k, v in given.items()}
+
     def _defined(self) -> Iterator[tuple[str, Native]]:
         # Real files mark a gate that was never calibrated by null or by an empty list.
         return ((name, gate) for name, gate in self.__dict__.items() if gate)
@@ -79,6 +88,29 @@ class SingleQubitNatives(_Gates):
     """A measurement."""
     CP: Native | None = None
     """A coupler's pulse."""
+    RESET: Native | None = Field(default=None, exclude_if=lambda gate: gate is None)
+    """An active reset, where a plain one from MZ and RX will not do."""
+
+    def reset(self, latency: float) -> PulseSequence:
+        """An active reset: RESET, or else MZ and then, `latency` ns later, RX if it read 1."""
+        if self.RESET:
+            return self.RESET()
+        measure, flip = self.ensure("MZ")(), self.ensure("RX")
+        if len(measure.acquisitions) != 1 or not _only_timing_besides_pulses(flip):
+            raise InputError(
+                "an active reset needs an MZ with one readout and an RX without virtual Z; "
+                "define the native gate RESET instead"
+            )
+        on = measure.acquisitions[0][0]
+        return measure | [
+            (channel, Conditional(pulse=each, on=on, latency=latency))
+            if isinstance(each, Pulse)
+            else (channel, each)
+            for channel, each in flip()
+        ]
+
+    def _needed_format(self) -> int:
+        return 0 if self.RESET is None else 1
 
     def R(self, theta: float = math.pi, phi: float = 0.0) -> PulseSequence:
         """A rotation by `theta` about the equatorial axis at `phi`.
@@ -170,7 +202,9 @@ class _ByPair(dict[tuple[int | str, int | str], TwoQubitNatives]):
         raise UnknownNameError(f"the pair {pair!r} has no native gates; pairs: {known}")
 
 
-_Singles = Annotated[dict[int | str, SingleQubitNatives], BY_QUBIT, AfterValidator(_ByQubit)]
+_Singles = Annotated[
+    dict[int | str, SingleQubitNatives], BY_QUBIT, blank_as(dict), AfterValidator(_ByQubit)
+]
 
 
 class NativeGates(Model):
@@ -180,6 +214,7 @@ class NativeGates(Model):
     coupler: _Singles = Field(default_factory=_ByQubit)
     two_qubit: Annotated[
         dict[tuple[int | str, int | str], TwoQubitNatives],
+        blank_as(dict),
         AfterValidator(_ByPair),
         PlainSerializer(lambda pairs: {join(pair): gates for pair, gates in pairs.items()}),
     ] = Field(default_factory=_ByPair)

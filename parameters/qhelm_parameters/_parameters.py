@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from . import _storage
 from ._config_kinds import AnyConfig
+from ._envelopes import BaseEnvelope
 from ._errors import InputError, brief
 from ._json import parse_json
 from ._model import Model, Problem, Whole, explain, models, non_finite, refuse, same
@@ -35,7 +36,9 @@ class Settings(Model):
         return options.model_copy(update={name: getattr(self, name) for name in unset})
 
     def _problems(self) -> Iterator[Problem]:
-        return repetition_problems(self.nshots, self.relaxation_time)
+        yield from repetition_problems(self.nshots, self.relaxation_time)
+        if self.relaxation_time % 1:
+            yield Problem("relaxation_time", f"must be whole ns, got {self.relaxation_time}")
 
 
 class Parameters(Model):
@@ -62,7 +65,9 @@ class Parameters(Model):
                 "Qibolab 0.2 first"
             )
         version = given.get(FORMAT_KEY, 0)
-        if type(version) is not int or not 0 <= version <= LATEST_FORMAT:
+        if version not in range(LATEST_FORMAT + 1):
+            if type(version) is not int:
+                raise ValueError(f"{FORMAT_KEY} must be a whole number, got {brief(version)}")
             raise ValueError(
                 f"{FORMAT_KEY} is {brief(version)}, but this qhelm reads formats up to "
                 f"{LATEST_FORMAT}; upgrade qhelm"
@@ -116,7 +121,7 @@ class Parameters(Model):
         The version that this replaces joins the history, so a restore can be undone.
         """
         file = _storage.file_at(path)
-        kept = _storage.version(file, version).path
+        kept = _storage.version(file, None if version is None else int(version)).path
         parameters = cls._open(content := read_bytes(kept), str(kept))
         _storage.write(file, content)
         return parameters
@@ -133,6 +138,12 @@ class Parameters(Model):
 
     def _content(self) -> bytes:
         """The bytes of a file, which are known to open again."""
+        for path, model in models(self):
+            if isinstance(model, BaseEnvelope) and model._needs_class():
+                raise InputError(
+                    f"{path} cannot be written: a file cannot hold the class "
+                    f"{type(model).__name__}; store its samples as a Custom envelope"
+                )
         try:
             document = self._plain()
         except (ValueError, AttributeError) as error:

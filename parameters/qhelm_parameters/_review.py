@@ -8,6 +8,7 @@ from ._configs import UnknownConfig
 from ._errors import InputError, lookalike
 from ._filters import BaseFilter
 from ._ids import ChannelId
+from ._job import misfit
 from ._model import Problem, join, models, problems
 from ._parameters import Parameters
 from ._sequence_checks import SequenceChecker
@@ -32,6 +33,13 @@ def review(
         for name in channels or ()
         if name not in parameters.configs
     ]
+    found += [
+        Problem(join("configs", name), message)
+        for name, config in parameters.configs.items()
+        if (message := misfit((channels or {}).get(name), config))
+    ]
+    if not parameters.configs:
+        found.append(Problem("configs", "is missing or empty, so nothing can be played"))
     reported = {problem.path for problem in found}
     return Review(found, [note for note in _notes(parameters) if note.path not in reported])
 

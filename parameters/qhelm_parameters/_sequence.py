@@ -1,7 +1,7 @@
 """The pulse sequence: a list of instructions in which each channel has its own clock."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache, wraps
 from typing import Annotated, Any, Self, SupportsIndex, overload
 
@@ -9,12 +9,13 @@ from pydantic import BeforeValidator, GetCoreSchemaHandler, TypeAdapter, Validat
 from pydantic_core import core_schema
 
 from ._barriers import Barrier, Entry, in_causal_order, with_ids
-from ._errors import InputError
+from ._errors import InputError, brief
 from ._ids import ChannelId, PulseId
 from ._instructions import (
     TIME_RESOLUTION,
     Acquisition,
     Align,
+    Conditional,
     Delay,
     IdentifiedInstruction,
     Instruction,
@@ -73,6 +74,10 @@ class PulseSequence(list[Entry]):
         """The sequence itself, for scripts that treat it as a `UserList`."""
         return self
 
+    @data.setter
+    def data(self, entries: Iterable[Entry]) -> None:
+        self[:] = entries
+
     def copy(self) -> Self:
         """A new list of the same instructions, with the same ids."""
         return type(self)(self)
@@ -89,13 +94,13 @@ class PulseSequence(list[Entry]):
         return super().__getitem__(index)
 
     def __add__(self, other: Iterable[Entry]) -> Self:  # type: ignore[override]
-        return type(self)([*self, *other])
+        return type(self)([*self, *_entries(other)])
 
     def __radd__(self, other: Iterable[Entry]) -> Self:
         return type(self)([*other, *self])
 
     def __iadd__(self, other: Iterable[Entry]) -> Self:  # type: ignore[override]
-        self.extend(list(other))
+        self.extend(_entries(other))
         return self
 
     def __mul__(self, times: SupportsIndex) -> Self:
@@ -119,13 +124,13 @@ class PulseSequence(list[Entry]):
 
     def juxtapose(self, other: Iterable[Entry]) -> None:
         """Append `other` so that it starts after everything here (`|=`)."""
-        entries = list(other)
+        entries = _entries(other)
         self.align([*self._ordered_channels(), *(channel for channel, _ in entries)])
         self.extend(entries)
 
     def concatenate(self, other: Iterable[Entry]) -> None:
         """Append `other` so that its channels start together once all are free (`<<=`)."""
-        entries = list(other)
+        entries = _entries(other)
         channels = dict.fromkeys(channel for channel, _ in entries)
         if self and len(channels) > 1:
             self.align(channels)
@@ -144,9 +149,9 @@ class PulseSequence(list[Entry]):
         """The channels that have an instruction."""
         return set(self._ordered_channels())
 
-    def channel(self, channel: ChannelId) -> list[Instruction]:
+    def channel(self, channel: ChannelId) -> Iterator[Instruction]:
         """The instructions on one channel, in order."""
-        return [instruction for name, instruction in self if name == channel]
+        return (instruction for name, instruction in self if name == channel)
 
     @property
     def by_channel(self) -> dict[ChannelId, list[Instruction]]:
@@ -168,17 +173,28 @@ class PulseSequence(list[Entry]):
     def _clocks(self, delayed: list[Entry] | None = None) -> dict[ChannelId, float]:
         """When each channel ends. `delayed` receives the entries with barriers as delays."""
         clocks: dict[ChannelId, float] = defaultdict(float)
-        for step in in_causal_order(self):
-            if not isinstance(step, Barrier):
-                clocks[step[0]] += step[1].duration
-                if delayed is not None:
-                    delayed.append(step)
-                continue
-            release = max(clocks[channel] for channel in step.channels)
-            for channel in step.channels:
-                wait, clocks[channel] = release - clocks[channel], release
+        readout_ends: dict[ChannelId, list[float]] = defaultdict(list)
+
+        def hold(channel: ChannelId, release: float) -> None:
+            if (wait := release - clocks[channel]) > 0:
+                clocks[channel] = release
                 if delayed is not None and wait > TIME_RESOLUTION:
-                    delayed.append((channel, Delay.model_validate({"duration": wait})))
+                    delayed.append((channel, _wait(wait)))
+
+        for step in in_causal_order(self):
+            if isinstance(step, Barrier):
+                release = max(clocks[channel] for channel in step.channels)
+                for channel in step.channels:
+                    hold(channel, release)
+                continue
+            channel, each = step
+            if type(each) is Conditional:
+                hold(channel, each._deciding(readout_ends[each.on]) + each.latency)
+            clocks[channel] += each.duration
+            if each.kind in ("readout", "acquisition"):
+                readout_ends[channel].append(clocks[channel])
+            if delayed is not None:
+                delayed.append(step)
         return clocks
 
     @property
@@ -203,7 +219,7 @@ class PulseSequence(list[Entry]):
 
     @property
     def split_readouts(self) -> "PulseSequence":
-        """The same timing with each readout as an acquisition and a pulse on `<name>/probe`."""
+        """With each readout as an acquisition, and a pulse on `<name>/probe` kept in step."""
         probes = {
             channel: f"{channel.rpartition('/')[0] or channel}/probe"
             for channel, instruction in self
@@ -254,7 +270,9 @@ class PulseSequence(list[Entry]):
             if isinstance(instruction, VirtualZ):
                 pending[channel] += instruction.phase
                 continue
-            if isinstance(instruction, Pulse | Readout) and (phase := pending.pop(channel, 0)):
+            if isinstance(instruction, Pulse | Readout | Conditional) and (
+                phase := pending.pop(channel, 0)
+            ):
                 collected.append((channel, VirtualZ(phase=phase)))
             collected.append((channel, instruction))
         collected += [(name, VirtualZ(phase=phase)) for name, phase in pending.items() if phase]
@@ -293,12 +311,29 @@ def _adapter() -> TypeAdapter[PulseSequence]:
     return TypeAdapter(PulseSequence)
 
 
+def _entries(given: Iterable[Entry]) -> list[Entry]:
+    entries = list(given)
+    if not isinstance(given, PulseSequence):
+        for entry in entries:
+            if not (
+                isinstance(entry, tuple | list)
+                and len(entry) == 2
+                and isinstance(entry[1], Instruction)
+            ):
+                raise InputError(
+                    f"only a list of (channel, instruction) can join a sequence, got {brief(given)}"
+                )
+    return entries
+
+
 def turned(instruction: Instruction, phase: float) -> Instruction:
-    """A pulse or readout with `phase` added to its own; anything else as it is."""
+    """An instruction with `phase` added to that of the pulse in it, if it has one."""
     if isinstance(instruction, Pulse):
         return instruction._replaced(relative_phase=instruction.relative_phase + phase)
     if isinstance(instruction, Readout):
         return instruction._replaced(probe=turned(instruction.probe, phase))
+    if isinstance(instruction, Conditional):
+        return instruction._replaced(pulse=turned(instruction.pulse, phase))
     return instruction
 
 

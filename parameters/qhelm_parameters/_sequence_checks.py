@@ -6,42 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from ._arrays import IntArray
+from . import _limits
+from ._arrays import FloatArray, IntArray
 from ._barriers import Entry
 from ._channels import AcquisitionChannel, Channel, DcChannel, IqChannel
 from ._envelopes import Rectangular
 from ._errors import InputError, QhelmWarning, UnknownNameError, brief, lookalike, suggestion
 from ._ids import ChannelId
 from ._instructions import TIME_RESOLUTION, Instruction, sample_counts
-from ._model import M, Model, children, models, problems, refuse
+from ._model import Model, is_blank, judged, models
 from ._sequence import PulseSequence
-from ._swept import Swept, Value, bounds, grid
-from ._timeline import Play, Timeline
+from ._swept import Value, bounds, grid
+from ._timeline import Play, Timeline, probe_channel
 
 _FULL_SCALE = 1 + 1e-12
-
-
-def retyped(model: M) -> M:
-    """A model with the types of all its parts checked again, which `model_copy` skips."""
-    parts = {name: retyped(part) for name, part in children(model) if isinstance(part, Model)}
-    return (model.model_copy(update=parts) if parts else model)._revalidated()
-
-
-def judged(model: M, name: str) -> M:
-    """A model that is fit to be used, or an error that starts with its name."""
-    try:
-        model = retyped(model)
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    refuse(problems(model), f"{name}: ")
-    return model
 
 
 def warn_of_lookalikes(model: Model, name: str) -> None:
     """Point out stray fields that were probably meant to have an effect."""
     for path, part in models(model, name):
         for stray, value in part._strays().items():
-            if value and (meant := lookalike(stray, type(part).model_fields, cutoff=0.8)):
+            if not is_blank(value) and (
+                meant := lookalike(stray, type(part).model_fields, cutoff=0.8)
+            ):
                 message = f"{path}.{stray} has no effect; the field that does is {meant!r}"
                 warnings.warn(message, QhelmWarning, stacklevel=2)
 
@@ -101,6 +88,10 @@ class SequenceChecker:
                     ) from None
                 if not play.stretched:
                     self._bounded[key] = play
+        wired = self._channels or {}
+        for output in {probe_channel(wired.get(capture.channel)) for capture in timeline.captures}:
+            if output in timeline.plays:
+                _check_overlaps(timeline.plays[output], f"{name}, on {output}")
         for capture in timeline.captures:
             try:
                 self._sample_counts(capture.duration)
@@ -123,12 +114,16 @@ class SequenceChecker:
             raise InputError("an unmodulated channel cannot play a phase; negate the amplitude")
         if type(play.pulse.envelope) is Rectangular:
             return
+        ceiling = (
+            None
+            if direct or counts.max() > _limits.WAVEFORM_SAMPLES
+            else play.pulse.envelope._ceiling(counts)
+        )
+        if ceiling is not None and _highest(play, ceiling) <= 1:
+            return
         distinct, where = np.unique(counts, return_inverse=True)
         peaks = np.array(list(self._peaks(play, distinct, direct)))[where].reshape(counts.shape)
-        amplitudes = np.abs(grid(play.amplitude))
-        if isinstance(play.amplitude, Swept) and amplitudes.shape != peaks.shape:
-            amplitudes = amplitudes.max()
-        if (peak := (amplitudes * peaks).max()) > _FULL_SCALE:
+        if (peak := _highest(play, peaks)) > _FULL_SCALE:
             raise InputError(
                 f"the waveform peaks at {peak:.4g} of full scale at {self._rate:g} GS/s; "
                 "amplitude times envelope must stay within 1"
@@ -140,6 +135,27 @@ class SequenceChecker:
             if direct and shape.imag.any():
                 raise InputError("an unmodulated channel cannot play the envelope's Q")
             yield np.abs(shape).max(initial=0)
+
+
+def _highest(play: Play, peaks: FloatArray) -> float:
+    """The peak over the sweep, given the envelope's at each of its lengths."""
+    amplitudes = np.abs(grid(play.amplitude))
+    return float(
+        (peaks * (amplitudes if amplitudes.shape == peaks.shape else amplitudes.max())).max()
+    )
+
+
+def _check_overlaps(plays: list[Play], name: str) -> None:
+    """Probes add to each other, and to pulses on their channel, where they overlap."""
+    sounding: list[Play] = []
+    for play in sorted(plays, key=lambda play: bounds(play.start)[0]):
+        ends = (bounds(each.start + each.duration + play.start * -1.0)[1] for each in sounding)
+        sounding = [*(each for each, end in zip(sounding, ends, strict=True) if end > 1e-6), play]
+        if (total := sum(max(map(abs, bounds(each.amplitude))) for each in sounding)) > _FULL_SCALE:
+            raise InputError(
+                f"{name}: pulses overlap at {bounds(play.start)[0]:g} ns, and their amplitudes add "
+                f"up to {total:.4g}; a readout does not wait for a probe that outlasts it"
+            )
 
 
 def _same_types(fit: Model, given: Model) -> bool:
@@ -161,5 +177,5 @@ def _check_channel(
     wired = channels[channel]
     if kind in ("acquisition", "readout") and isinstance(wired, IqChannel | DcChannel):
         raise InputError(f"{name}: needs an acquisition channel, and this one is an output")
-    if kind == "pulse" and isinstance(wired, AcquisitionChannel):
+    if kind in ("pulse", "conditional") and isinstance(wired, AcquisitionChannel):
         raise InputError(f"{name}: an input cannot play; use a Readout, or the probe channel")

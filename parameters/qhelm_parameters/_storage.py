@@ -68,7 +68,9 @@ def _reported(file: Path) -> Iterator[None]:
     except StorageError:
         raise
     except OSError as error:
-        cause = error.strerror or error
+        cause = (
+            f"{error.strerror} ({error.filename})" if error.filename else error.strerror or error
+        )
         raise StorageError(f"{file} could not be written and is unchanged: {cause}") from error
 
 
@@ -78,8 +80,14 @@ def locked(file: Path) -> Iterator[None]:
     import filelock
 
     with _reported(file):
-        (folder := _history_folder(file)).mkdir(exist_ok=True)
-        lock = filelock.FileLock(folder / "lock", timeout=_LOCK_SECONDS, is_singleton=True)
+        folder = _history_folder(file)
+        with suppress(FileExistsError):
+            folder.mkdir()
+            # Whoever may write beside the file may write its history.
+            shutil.copymode(folder.parent, folder)
+        lock = filelock.FileLock(
+            folder / "lock", timeout=_LOCK_SECONDS, mode=0o666, is_singleton=True
+        )
         lock.acquire()
     try:
         yield
@@ -122,6 +130,8 @@ def _replace(file: Path, staged: Path, content: bytes) -> None:
     if file.exists():
         if (replaced := file.read_bytes()) == content:
             return
+        if not os.access(file, os.W_OK):
+            raise OSError("it is read-only")
         shutil.copymode(file, staged)
         number = max((kept.number for kept in versions(file)), default=0) + 1
         with _staged(replaced, folder := _history_folder(file)) as copy:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ._configs import Config, frequency_problem
 from ._errors import InputError, UnknownNameError, suggestion
-from ._instructions import Instruction, Readout
+from ._instructions import Conditional, Instruction, Readout
 from ._sequence import PulseSequence
 from ._sweeper import ParallelSweepers, Parameter, Sweeper
 from ._swept import Swept
@@ -25,12 +25,14 @@ class Targets(NamedTuple):
 
 def _parts(instruction: Instruction, parameter: Parameter | None = None) -> Iterator[Instruction]:
     """The instructions that hold a parameter, or any parameter: a readout's are inside it."""
-    if not isinstance(instruction, Readout):
+    if type(instruction) is Conditional:
+        yield instruction.pulse
+    elif isinstance(instruction, Readout):
+        yield instruction.probe
+        if parameter is None or parameter in _DURATIONS:
+            yield instruction.acquisition
+    else:
         yield instruction
-        return
-    yield instruction.probe
-    if parameter is None or parameter in _DURATIONS:
-        yield instruction.acquisition
 
 
 def bind(

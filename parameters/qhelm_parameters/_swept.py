@@ -52,6 +52,11 @@ class Swept:
 Value: TypeAlias = float | Swept
 
 
+def tabulated(values: FloatArray) -> Value:
+    """The inverse of `grid`."""
+    return float(values.item()) if values.size == 1 else Swept(0.0, ((values, 1.0),))
+
+
 def grid(value: Value) -> FloatArray:
     """A value as an array that broadcasts to the sweep's shape."""
     if not isinstance(value, Swept):

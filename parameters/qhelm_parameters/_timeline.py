@@ -16,7 +16,7 @@ from ._barriers import Barrier, Entry, in_causal_order
 from ._channels import AcquisitionChannel, Channel
 from ._envelopes import Custom
 from ._ids import ChannelId, PulseId
-from ._instructions import Pulse, Readout, VirtualZ, sample_count
+from ._instructions import Conditional, Pulse, Readout, VirtualZ, sample_count
 from ._sweeper import Parameter
 from ._swept import Swept, Value, latest
 
@@ -24,6 +24,15 @@ SweptFields = Mapping[int, Mapping[Parameter, Swept]]
 """By an instruction's serial."""
 
 _UNSWEPT: Mapping[Parameter, Swept] = {}
+
+
+class Condition(NamedTuple):
+    """What has to have been read for a play to sound."""
+
+    capture: int
+    """An index into the timeline's captures."""
+    outcome: int
+    latency: float
 
 
 class Play(NamedTuple):
@@ -37,6 +46,7 @@ class Play(NamedTuple):
     """As written: the source of the envelope, the chirp and the id."""
     stretched: bool = False
     """Whether the duration is swept by interpolation."""
+    condition: Condition | None = None
 
     def shape(self, samples: int, sampling_rate: float) -> ComplexArray:
         """The envelope's I + iQ when the pulse lasts that many samples."""
@@ -61,6 +71,11 @@ class Capture(NamedTuple):
     time_of_flight: float
     id: PulseId
     probe: Play | None
+
+    @property
+    def end(self) -> Value:
+        """When the recording is over."""
+        return self.start + self.time_of_flight + self.duration
 
 
 @dataclass(frozen=True)
@@ -109,6 +124,7 @@ def lower(
     frames: dict[ChannelId, Value] = defaultdict(float)
     plays: dict[ChannelId, list[Play]] = defaultdict(list)
     captures: list[Capture] = []
+    read: dict[ChannelId, list[int]] = defaultdict(list)
     probe_ends: dict[ChannelId, Value] = defaultdict(float)
     for step in in_causal_order(sequence):
         if type(step) is Barrier:
@@ -121,6 +137,15 @@ def lower(
         if kind == "pulse":
             play = _play(cast(Pulse, instruction), now, frames[channel], sweeps)
             plays[channel].append(play)
+            clocks[channel] = now + play.duration
+            continue
+        if kind == "conditional":
+            gated = cast(Conditional, instruction)
+            source = gated._deciding(read[gated.on])
+            now = latest([now, captures[source].end + gated.latency])
+            play = _play(gated.pulse, now, frames[channel], sweeps)
+            condition = Condition(source, gated.outcome, gated.latency)
+            plays[channel].append(play._replace(condition=condition))
             clocks[channel] = now + play.duration
             continue
         swept = sweeps.get(instruction._serial, _UNSWEPT)
@@ -140,8 +165,9 @@ def lower(
                     plays[output].append(probe)
                 flight, instruction = instruction.time_of_flight, instruction.acquisition
             length = _duration(instruction.duration, sweeps.get(instruction._serial, _UNSWEPT))
+            read[channel].append(len(captures))
             captures.append(Capture(channel, now, length, flight, instruction.id, probe))
-            clocks[channel] = now + flight + length
+            clocks[channel] = captures[-1].end
     return Timeline(dict(plays), captures, latest([*clocks.values(), *probe_ends.values()]))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from ._errors import InputError, UnknownNameError, brief, suggestion
-from ._model import Model, children, explain, join, models, problems, refuse
+from ._model import Model, children, explain, join, models, problems, refuse, retyped
 
 M = TypeVar("M", bound=Model)
 
@@ -25,7 +25,10 @@ class _Draft:
     def set(self, parts: list[str], value: Any) -> None:
         key, rest = self._find(parts)
         if not rest:
-            self.items[key] = value
+            untyped = (
+                isinstance(self.original, Model) and key not in type(self.original).model_fields
+            )
+            self.items[key] = _plain(value, join(self.path, key), not untyped)
             return
         if not isinstance(self.items[key], _Draft):
             self.items[key] = _Draft(self.items[key], join(self.path, key))
@@ -77,7 +80,7 @@ def updated(model: M, update: Mapping[str, Any], at: str = "") -> M:
     for path in sorted(
         update, key=lambda path: path.rpartition(".")[2] != "kind" or _inside(path, update)
     ):
-        draft.set(path.split("."), _plain(update[path]))
+        draft.set(path.split("."), update[path])
     result = draft.finish()
     if not isinstance(result, type(model)):
         raise InputError(f"{join(at, 'kind')} cannot be changed here")
@@ -89,10 +92,23 @@ def _inside(path: str, update: Mapping[str, Any]) -> bool:
     return any(path.startswith(f"{other}.") for other in update)
 
 
-def _plain(value: Any) -> Any:
-    """NumPy's scalars as Python's, since a vendor's field keeps what it is given."""
-    scalar = isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim)
-    return value.item() if scalar else value
+def _plain(value: Any, path: str, typed: bool = True) -> Any:
+    """A value with models checked again, and with NumPy's scalars as Python's.
+
+    Where no type will check it, as in a vendor's field, arrays become lists too.
+    """
+    if isinstance(value, Model):
+        try:
+            return retyped(value)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    if isinstance(value, np.generic | np.ndarray):
+        return value if typed and value.ndim else value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item, path, typed) for key, item in value.items()}
+    return (
+        [_plain(item, path, typed) for item in value] if isinstance(value, list | tuple) else value
+    )
 
 
 def _judge(before: Model, after: Model, paths: set[str], at: str) -> None:

@@ -15,6 +15,7 @@ from qhelm_parameters import (
     Channel,
     ChannelConfig,
     ChannelId,
+    Conditional,
     Config,
     ConfigKinds,
     Configs,
@@ -28,6 +29,7 @@ from qhelm_parameters import (
     Exponential,
     ExponentialFilter,
     FiniteImpulseResponseFilter,
+    FluxCrosstalkConfig,
     Gaussian,
     GaussianSquare,
     InputError,
@@ -69,10 +71,12 @@ from ._circuits import Circuit, Layout, Operation
 from ._compiler import CircuitResult, CompiledCircuit
 from ._device import Argument, DeviceSpec, GateSpec, TargetSet, Violation
 from ._hardware import Hardware, QubitMap, initialize_parameters
+from ._inside import evolution, gate_quality
 from ._meta_backend import MetaBackend
 from ._platform import Platform
 from ._runcard import create_platform, load_hardware, locate_platform, reset_parameters
 from ._transpiler import transpile
+from ._twin import twin
 
 __version__ = "0.1.0"
 
@@ -91,6 +95,7 @@ __all__ = [
     "Circuit",
     "CircuitResult",
     "CompiledCircuit",
+    "Conditional",
     "Config",
     "ConfigKinds",
     "Configs",
@@ -106,6 +111,7 @@ __all__ = [
     "Exponential",
     "ExponentialFilter",
     "FiniteImpulseResponseFilter",
+    "FluxCrosstalkConfig",
     "GateSpec",
     "Gaussian",
     "GaussianSquare",
@@ -152,9 +158,12 @@ __all__ = [
     "VirtualZ",
     "Waveform",
     "create_platform",
+    "evolution",
+    "gate_quality",
     "initialize_parameters",
     "load_hardware",
     "locate_platform",
     "reset_parameters",
     "transpile",
+    "twin",
 ]

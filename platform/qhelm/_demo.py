@@ -15,8 +15,8 @@ from qhelm_parameters import (
 )
 from qhelm_parameters._arrays import FloatArray
 
-from ._chip_facts import transition_frequency
 from ._fitting import Fit, dominant_frequency, fit
+from ._inside import transition_frequency
 from ._platform import Platform
 from ._runcard import bundled_folder, copy_runcard, create_platform
 from ._values import value_at

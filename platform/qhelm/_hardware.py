@@ -69,7 +69,7 @@ def initialize_parameters(
             raise InputError(f"the pair {pair} names a qubit that the hardware does not have")
         wanted = gates & TwoQubitNatives.model_fields.keys()
         two_qubit[pair] = TwoQubitNatives(**_blank_gates(hardware.qubits[pair[0]], wanted))
-    singles = gates & SingleQubitNatives.model_fields.keys() - {"CP"}
+    singles = gates & SingleQubitNatives.model_fields.keys() - {"CP", "RESET"}
     native_gates = NativeGates(
         single_qubit={
             name: SingleQubitNatives(**_blank_gates(qubit, singles))

@@ -26,17 +26,19 @@ class _MainThread:
 
     unwinding_depth = 0
     close_when_unwound = False
+    passing_on = False
     held_signals: list[int] | None = None
 
 
-def _on_main_thread() -> bool:
+def on_main_thread() -> bool:
+    """Whether this is the thread that signals reach."""
     return threading.current_thread() is threading.main_thread()
 
 
 def watch(key: int, close: Callable[[], None]) -> None:
     """Call `close` if the process is interrupted."""
     _closers[key] = close
-    for number in _SIGNALS if _on_main_thread() else ():
+    for number in _SIGNALS if on_main_thread() else ():
         if (current := signal.getsignal(number)) not in (_handle, signal.SIG_IGN, None):
             _previous[number] = current
             signal.signal(number, _handle)
@@ -49,7 +51,7 @@ def forget(key: int) -> None:
 
 
 def _restore_handlers() -> None:
-    for number in _SIGNALS if _on_main_thread() and not _closers else ():
+    for number in _SIGNALS if on_main_thread() and not _closers else ():
         # A handler that the user has set since then stays.
         if signal.getsignal(number) is _handle:
             signal.signal(number, _previous[number])
@@ -59,15 +61,20 @@ def _handle(number: int, frame: FrameType | None) -> None:
     if _MainThread.held_signals is not None:
         _MainThread.held_signals.append(number)
         return
-    previous = _previous[number]
+    # A handler of the user's may call the one that it replaced, which is this one again.
+    default = signal.default_int_handler if number == signal.SIGINT else None
+    previous = default if _MainThread.passing_on else _previous[number]
     if _MainThread.unwinding_depth:
         _MainThread.close_when_unwound = True
     else:
         _close_all()
-    if callable(previous):
-        previous(number, frame)
-    else:
+    if not callable(previous):
         raise SystemExit(128 + number)
+    _MainThread.passing_on = True
+    try:
+        previous(number, frame)
+    finally:
+        _MainThread.passing_on = False
 
 
 def _close_all() -> None:
@@ -84,7 +91,7 @@ def _close_all() -> None:
 @contextmanager
 def unwinding_first() -> Iterator[None]:
     """Let a driver that is interrupted clean up before anything is disconnected."""
-    if not _on_main_thread():
+    if not on_main_thread():
         yield
         return
     _MainThread.unwinding_depth += 1
@@ -100,7 +107,7 @@ def unwinding_first() -> Iterator[None]:
 @contextmanager
 def held() -> Iterator[None]:
     """Put off signals until the block, which must not be left half done, has ended."""
-    if not _on_main_thread() or _MainThread.held_signals is not None:
+    if not on_main_thread() or _MainThread.held_signals is not None:
         yield
         return
     arrived = _MainThread.held_signals = []

@@ -1,12 +1,12 @@
 """A platform's connection to its instruments: all of them, or none."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from qhelm_drivers import Instrument
-from qhelm_parameters import InstrumentError
+from qhelm_parameters import Config, InstrumentError
 
 from . import _interrupts
 
@@ -15,52 +15,62 @@ class Link:
     """The state behind `connect` and `disconnect`. A copy of a platform gets its own."""
 
     def __init__(self) -> None:
+        self.running = threading.RLock()
+        """Held during a run, since instruments play one thing at a time. Take it first."""
         self.switching = threading.RLock()
         """Held while connecting or disconnecting."""
-        self.running = threading.RLock()
-        """Held during a run, since instruments play one thing at a time."""
         self.updating = threading.Lock()
         self.borrowers = 0
         """The `with` blocks and runs under way."""
         self.opened_for_borrowers = False
-        self._open: list[tuple[str, Instrument]] = []
+        self.interrupted = False
+        """Whether a signal has disconnected the platform since it was last connected."""
+        self.run_configs: Mapping[str, Config] | None = None
+        """Those of the run that is connecting the platform."""
+        self.opened: list[tuple[str, Instrument]] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Link, ()
 
-    def open(self, instruments: Mapping[str, Instrument], on_interrupt: Callable[[], None]) -> None:
-        """Connect each instrument, or on any failure disconnect them again."""
-        _interrupts.watch(id(self), on_interrupt)
-        attempted: tuple[str, Instrument] | None = None
+    def open(self, instruments: Mapping[str, Instrument]) -> None:
+        """Connect the instruments that are not yet open, or on any failure disconnect all."""
         try:
-            for attempted in instruments.items():
-                if not any(attempted[1] is instrument for _, instrument in self._open):
-                    with _naming(attempted[0], "connect"):
-                        attempted[1].connect()
-                    self._open.append(attempted)
+            for name, instrument in instruments.items():
+                if self not in instrument._holders:
+                    self._open_one(name, instrument)
         except BaseException as error:
-            # An interrupt may have come after the instrument had connected.
-            if (
-                attempted
-                and not isinstance(error, Exception)
-                and attempted[0] not in dict(self._open)
-            ):
-                self._open.append(attempted)
             try:
                 self.close({})
             except InstrumentError as failure:
                 error.add_note(f"Undoing the connection failed too: {failure}")
             raise
 
+    def _open_one(self, name: str, instrument: Instrument) -> None:
+        # Listed beforehand, since an interrupt may come just after it has connected.
+        self.opened.append((name, instrument))
+        try:
+            if not instrument._holders:
+                with _naming(name, "connect"):
+                    instrument.connect()
+        except InstrumentError:
+            self.opened.pop()
+            raise
+        instrument._holders.add(self)
+
     def close(self, otherwise: Mapping[str, Instrument]) -> None:
-        """Try to disconnect all that was opened here, or if nothing was, `otherwise`."""
+        """Try to disconnect all that was opened here, or if nothing was, `otherwise`.
+
+        An instrument that another platform has open stays connected.
+        """
         failures: list[BaseException] = []
         with _interrupts.held():
-            opened, self._open = self._open or list(otherwise.items()), []
+            opened, self.opened = self.opened or list(otherwise.items()), []
             for name, instrument in reversed(opened):
+                instrument._holders.discard(self)
                 try:
                     with _naming(name, "disconnect"):
-                        instrument.disconnect()
+                        if not instrument._holders:
+                            instrument.disconnect()
                 except BaseException as error:
                     failures.append(error)
             _interrupts.forget(id(self))
@@ -69,6 +79,16 @@ class Link:
                 raise failure
         if failures:
             raise InstrumentError("; ".join(map(str, failures))) from failures[0]
+
+    @contextmanager
+    def between_runs(self) -> Iterator[None]:
+        """For disconnecting: wait for another thread's run, unless a signal is the reason."""
+        with (
+            nullcontext() if self.interrupted else self.running,
+            _interrupts.held(),
+            self.switching,
+        ):
+            yield
 
 
 @contextmanager

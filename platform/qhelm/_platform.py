@@ -1,5 +1,6 @@
 """The platform: hardware and parameters together, ready to run."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
@@ -13,11 +14,13 @@ from qhelm_parameters import (
     Config,
     ExecutionParameters,
     InputError,
+    InstrumentError,
     NativeGates,
     ParallelSweepers,
     Parameters,
     PulseId,
     PulseSequence,
+    QhelmWarning,
     Qubit,
     Result,
     Settings,
@@ -177,19 +180,35 @@ class Platform:
         All input is checked before any instrument is touched. A platform that is not connected
         is connected for this run alone.
         """
-        parameters = self.parameters
         checked = plan(
             self.instruments,
-            [*self.qubits.items(), *self.couplers.items()],
-            parameters.configs,
+            self.qubits,
+            self.couplers,
+            self.parameters,
             sequences,
-            parameters.settings.fill(ExecutionParameters(**options)),
+            ExecutionParameters(**options),
             [] if sweepers is None else sweepers,
         )
-        if not checked.runs:
+        if not checked.parts:
             return {}
-        with self._link.running, _interrupts.unwinding_first(), self:
-            return checked.carry_out()
+        link = self._link
+        with link.running, _interrupts.unwinding_first():
+            # The main thread has seen the interrupt; others, and open blocks, have not.
+            if link.interrupted and (link.borrowers or not _interrupts.on_main_thread()):
+                raise InstrumentError(f"{self.name} was disconnected by a signal; connect it again")
+            link.run_configs, results = checked.parts[0].job.configs, None
+            try:
+                with self:
+                    results = checked.carry_out()
+            except InstrumentError as error:
+                if results is None:
+                    raise
+                warnings.warn(f"the run is complete, but {error}", QhelmWarning, stacklevel=2)
+            finally:
+                link.run_configs = None
+            if link.interrupted:
+                raise InstrumentError(f"{self.name} was disconnected by a signal during the run")
+        return results
 
     @property
     def spec(self) -> DeviceSpec:
@@ -246,36 +265,53 @@ class Platform:
         """Connect every instrument; if one fails, the others are disconnected again."""
         with _interrupts.unwinding_first(), self._link.switching:
             self._link.opened_for_borrowers = False
-            if not self.is_connected:
-                self._preset_oscillators()
-                self._link.open(self.instruments, self.disconnect)
-                self.is_connected = True
+            self._open()
 
-    def _preset_oscillators(self) -> None:
-        """Tell oscillators their settings, so that none comes on at an old frequency."""
+    def _open(self) -> None:
+        link = self._link
+        if self.is_connected and not link.opened:
+            # A subclass or the user has connected the instruments in their own way.
+            return
+        configs, link.interrupted = link.run_configs or self.parameters.configs, False
         for name, instrument in self.instruments.items():
-            config = self.parameters.configs.get(name)
-            if isinstance(instrument, LocalOscillator) and config and not problems(config):
-                instrument.setup(**setup_fields(config))
+            # Told beforehand, an oscillator does not come on at an old frequency or power.
+            waiting = isinstance(instrument, LocalOscillator) and instrument.device is None
+            if waiting and name in configs and not problems(configs[name]):
+                instrument.setup(**setup_fields(configs[name]))
+        _interrupts.watch(id(link), self._on_signal)
+        try:
+            link.open(self.instruments)
+        except BaseException:
+            self.is_connected = False
+            raise
+        self.is_connected = True
+
+    def _on_signal(self) -> None:
+        self._link.interrupted = True
+        self.disconnect()
 
     def disconnect(self) -> None:
         """Disconnect every instrument, even if some fail; then raise for those that did."""
-        with _interrupts.held(), self._link.switching:
+        with self._link.between_runs():
             connected, self.is_connected = self.is_connected, False
             self._link.close(self.instruments if connected else {})
 
     def __enter__(self) -> Self:
         link = self._link
         with _interrupts.unwinding_first(), link.switching:
-            if not self.is_connected:
+            if self.is_connected:
+                # For instruments that have been added since.
+                self._open()
+            else:
                 self.connect()
-                link.opened_for_borrowers = True
+                link.opened_for_borrowers, link.interrupted = True, False
+                _interrupts.watch(id(link), self._on_signal)
             link.borrowers += 1
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         link = self._link
-        with _interrupts.held(), link.switching:
+        with link.between_runs():
             link.borrowers -= 1
             if link.borrowers or not link.opened_for_borrowers or not self.is_connected:
                 return
@@ -285,6 +321,8 @@ class Platform:
                 if error is None:
                     raise
                 error.add_note(f"Disconnecting failed too: {failure}")
+            finally:
+                _interrupts.forget(id(link))
 
 
 def _owners(elements: QubitMap) -> dict[ChannelId, int | str]:

@@ -132,11 +132,16 @@ def reset_parameters(
     initialize_parameters(load_hardware(folder), natives, pairs).dump(folder)
 
 
+def require_empty(folder: Path) -> None:
+    """Refuse a place for new output that already holds something."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists and is not an empty folder; choose another")
+
+
 def copy_runcard(name: Place, folder: Path) -> None:
     """Start a runcard in a folder that is new or empty."""
     source = locate_platform(name)
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists and is not an empty folder; choose another")
+    require_empty(folder)
     files = [path for path in source.iterdir() if path.is_file() and path.name[0] != "."]
     folder.mkdir(parents=True, exist_ok=True)
     for file in files:

@@ -1,17 +1,17 @@
-"""Tune the native gates of an emulated runcard by simulation, and dump them.
+"""Tune the native gates and thresholds of an emulated runcard by simulation, and dump them.
 
     python scripts/runcards/tune_gates.py runcards/transmon2
 
-Run it after changing a bundled chip. It averages over so many shots that no noise is left.
+Run it after changing a bundled chip. Unlike a lab's calibration, it looks inside the emulator.
 """
 
 import sys
 
 import numpy as np
-from scipy.optimize import brentq, least_squares
+from scipy.optimize import brentq, minimize
 
 from qhelm import (
-    AveragingMode,
+    AcquisitionType,
     GaussianSquare,
     Native,
     Platform,
@@ -19,98 +19,92 @@ from qhelm import (
     PulseSequence,
     VirtualZ,
     create_platform,
+    evolution,
+    gate_quality,
 )
-from qhelm._chip_facts import transition_frequency
+from qhelm._inside import process, transition_frequency
 
 
-def excited(platform: Platform, qubit: int, sequences: list[PulseSequence]) -> np.ndarray:
-    """The excited population of a qubit after each sequence."""
-    measured = [sequence | platform.natives.single_qubit[qubit].MZ() for sequence in sequences]
-    results = platform.execute(measured, nshots=10**15, averaging_mode=AveragingMode.CYCLIC)
-    return np.array(list(results.values()))
+def maximise(platform: Platform, start: dict[str, float], merit) -> None:
+    """Set the values at the paths in `start` that make `merit()` greatest."""
 
+    def loss(values: np.ndarray) -> float:
+        platform.update(dict(zip(start, values, strict=True)))
+        return -merit()
 
-def solve(platform: Platform, paths: list[str], start: list[float], residuals) -> None:
-    """Set the values at `paths` that bring `residuals()` to zero."""
-
-    def at(values: np.ndarray) -> np.ndarray:
-        platform.update(dict(zip(paths, values, strict=True)))
-        return residuals()
-
-    at(least_squares(at, start, diff_step=1e-3, x_scale=np.abs(start)).x.round(6))
+    options = {"xatol": 1e-5, "fatol": 1e-10}
+    loss(minimize(loss, list(start.values()), method="Nelder-Mead", options=options).x.round(6))
 
 
 def tune_rotations(platform: Platform, qubit: int) -> None:
-    """Amplitude and DRAG of RX90 and RX, each from two sequences that should end halfway."""
     path = f"native_gates.single_qubit.{qubit}"
+    for name in ("RX90", "RX"):
+        pulse = platform.natives.single_qubit[qubit].ensure(name)[0][1]
+        start = {
+            f"{path}.{name}.0.1.amplitude": pulse.amplitude,
+            f"{path}.{name}.0.1.envelope.beta": -0.35,
+        }
+        maximise(
+            platform, start, lambda name=name: gate_quality(platform, name, qubit).process_fidelity
+        )
+        print(f"{name} on {qubit}: {gate_quality(platform, name, qubit)}")
 
-    def gates():
-        return platform.natives.single_qubit[qubit]
+    def in_level_two() -> float:
+        gates = platform.natives.single_qubit[qubit]
+        up = gates.RX() | gates.RX12()
+        return evolution(platform, up, [qubit], [up.duration]).populations[qubit][0, 2]
 
-    def quarter_errors() -> np.ndarray:
-        x, back, y = (gates().R(np.pi / 2, phi) for phi in (0, np.pi, np.pi / 2))
-        return excited(platform, qubit, [x * 3, x + back + y]) - 0.5
-
-    def half_errors() -> np.ndarray:
-        x, y = (gates().R(np.pi / 2, phi) for phi in (0, np.pi / 2))
-        return excited(platform, qubit, [gates().RX() + x, gates().RX() + y]) - 0.5
-
-    for name, errors in (("RX90", quarter_errors), ("RX", half_errors)):
-        pulse = gates().ensure(name)[0][1]
-        paths = [f"{path}.{name}.0.1.amplitude", f"{path}.{name}.0.1.envelope.beta"]
-        solve(platform, paths, [pulse.amplitude, pulse.envelope.beta or 0.1], errors)
-
-    def left_in_level_one() -> np.ndarray:
-        # Going up and down again leaves excited only what RX12 took to level 2.
-        return 1 - excited(platform, qubit, [gates().RX() | gates().RX12() | gates().RX()])
-
-    amplitude = gates().RX12[0][1].amplitude
-    solve(platform, [f"{path}.RX12.0.1.amplitude"], [amplitude], left_in_level_one)
+    amplitude = platform.natives.single_qubit[qubit].RX12[0][1].amplitude
+    maximise(platform, {f"{path}.RX12.0.1.amplitude": amplitude}, in_level_two)
 
 
-def phase_after(platform: Platform, gate, target: int, control: int, raised: bool) -> float:
-    """The phase that a gate gives `target`, with `control` in level 0 or 1."""
-    own, other = (platform.natives.single_qubit[q] for q in (target, control))
-    start = (other.RX() if raised else PulseSequence()) | own.RX90()
-    x, y = excited(platform, target, [start | gate() | own.R(np.pi / 2, p) for p in (0, np.pi / 2)])
-    return np.arctan2(2 * y - 1, 2 * x - 1)
+def tune_threshold(platform: Platform, qubit: int) -> None:
+    """Halfway between the clouds of 0 and 1."""
+    gates = platform.natives.single_qubit[qubit]
+    sequences = [gates.MZ(), gates.RX() | gates.MZ()]
+    shots = platform.execute(sequences, nshots=10**5, acquisition_type=AcquisitionType.INTEGRATION)
+    ground, excited = (np.median(each, axis=0) @ [1, 1j] for each in shots.values())
+    angle = -np.angle(excited - ground)
+    threshold = ((ground + excited) / 2 * np.exp(1j * angle)).real
+    path = f"configs.{platform.qubits[qubit].acquisition}"
+    platform.update({f"{path}.iq_angle": round(angle, 4), f"{path}.threshold": round(threshold, 6)})
+    zero, one = (each.mean() for each in platform.execute(sequences, nshots=10**5).values())
+    print(f"MZ on {qubit}: reads 0 right {1 - zero:.4f}, and 1 right {one:.4f}")
 
 
 def tune_cz(platform: Platform, low: int, high: int) -> None:
     """One full swing from 11 to 02 and back, by pulling the higher qubit down."""
-    chip, flux = platform.config("hamiltonian"), platform.qubits[high].flux
-    moved, path = chip.qubits[high], f"native_gates.two_qubit.{min(low, high)}-{max(low, high)}"
-    meeting = chip.qubits[low].frequency - moved.anharmonicity
+    chip, flux, pair = (
+        platform.config("hamiltonian"),
+        platform.qubits[high].flux,
+        sorted([low, high]),
+    )
+    moved, meeting = chip.qubits[high], chip.qubits[low].frequency - chip.qubits[high].anharmonicity
     shift = brentq(lambda x: moved.frequency_at(moved.sweetspot + x) - meeting, 0, 0.5)
     guess = shift / chip.lines[flux].voltage_to_flux
-    swing = round(1e9 / (2**1.5 * chip.pairs[min(low, high), max(low, high)].coupling))
+    swing = round(1e9 / (2**1.5 * chip.pairs[tuple(pair)].coupling))
 
-    def gate(duration: int, amplitude: float) -> Native:
-        edges = GaussianSquare(risefall=4, sigma=2)
-        return Native([(flux, Pulse(duration=duration, amplitude=amplitude, envelope=edges))])
+    def bare(duration: int, amplitude: float) -> tuple[PulseSequence, np.ndarray]:
+        """The flux pulse, and the phases that it gives 00, 01, 10 and 11."""
+        pulse = Pulse(
+            duration=duration, amplitude=amplitude, envelope=GaussianSquare(risefall=4, sigma=2)
+        )
+        sequence = PulseSequence([(flux, pulse)])
+        return sequence, np.angle(np.diag(process(platform, sequence, pair)[:, 0, :, 0]))
 
     def phase_error(amplitude: float, duration: int) -> float:
-        cz = gate(duration, amplitude)
-        conditional = np.diff([phase_after(platform, cz, low, high, up) for up in (False, True)])
-        return conditional[0] % (2 * np.pi) - np.pi
+        return bare(duration, amplitude)[1] @ [1, -1, -1, 1] % (2 * np.pi) - np.pi
 
-    def leakage(cz: Native) -> float:
-        both = platform.natives.single_qubit[low].RX() | platform.natives.single_qubit[high].RX()
-        return 1 - excited(platform, low, [both | cz()])[0]
+    def install(duration: int) -> float:
+        amplitude = brentq(phase_error, 0.99 * guess, 1.01 * guess, (duration,), xtol=1e-7)
+        sequence, phases = bare(duration, round(amplitude, 6))
+        for qubit, phase in zip(pair, phases[[2, 1]], strict=True):
+            sequence.append((platform.qubits[qubit].drive, VirtualZ(phase=round(phase, 6))))
+        platform.update({"native_gates.two_qubit.{}-{}".format(*pair): {"CZ": Native(sequence)}})
+        return gate_quality(platform, "CZ", *pair).process_fidelity
 
-    cz = min(
-        (
-            gate(n, round(brentq(phase_error, 0.99 * guess, 1.01 * guess, (n,), xtol=1e-7), 6))
-            for n in range(swing + 3, swing + 9)
-        ),
-        key=leakage,
-    )
-    turns = {
-        q: phase_after(platform, cz, q, other, False) for q, other in ((low, high), (high, low))
-    }
-    cz += [(platform.qubits[q].drive, VirtualZ(phase=round(turn, 6))) for q, turn in turns.items()]
-    platform.update({path: {"CZ": cz}})
-    print(f"CZ on {low}-{high}: {cz.duration:g} ns, loses {leakage(cz):.1e} of 11")
+    install(duration := max(range(swing + 3, swing + 9), key=install))
+    print(f"CZ on {pair}: {duration} ns, {gate_quality(platform, 'CZ', *pair)}")
 
 
 def main(folder: str) -> None:
@@ -120,6 +114,7 @@ def main(folder: str) -> None:
             frequency = round(transition_frequency(platform, name, level))
             platform.update({f"configs.{channel}.frequency": frequency})
         tune_rotations(platform, name)
+        tune_threshold(platform, name)
     chip = platform.config("hamiltonian")
     for pair in chip.pairs:
         tune_cz(platform, *sorted(pair, key=lambda name: chip.qubits[name].frequency))

@@ -17,18 +17,13 @@ from qhelm import (
     Readout,
     VirtualZ,
 )
-from support import emulated, exact, pulse, read, seq, sweep
+from support import emulated, exact, pulse, read, seq, sweep, turn
 
 F = 5e9
 
 
 def qubit(**fields):
     return emulated({0: {"frequency": F} | fields})
-
-
-def turn(angle, phase=0.0):
-    """A rotation in 10 ns at the default 100 MHz of full scale."""
-    return seq(("0/drive", pulse(10, angle / (2 * np.pi), phase=phase)))
 
 
 def test_detuned_rabi_follows_the_closed_form():
@@ -240,11 +235,12 @@ def test_a_probe_that_no_instrument_owns_is_harmless():
     ("update", "options", "cause"),
     [
         ({}, {"acquisition_type": AcquisitionType.RAW}, "RAW"),
-        ({}, {"fast_reset": True}, "fast_reset"),
+        ({"configs.0/drive.rabi_frequency": 1e18}, {}, "100 GHz"),
+        ({"configs.hamiltonian.lines.0/drve": {}}, {}, "Did you mean"),
         ({"configs.0/drive": qhelm.IqConfig(frequency=F)}, {}, "rabi_frequency"),
         ({"configs.0/drive": qhelm.IqConfig(frequency=F, scale_q=0.9)}, {}, "scale_q"),
         ({"configs.hamiltonian": qhelm.LogConfig(path=".")}, {}, "config named 'hamiltonian'"),
-        ({"configs.hamiltonian.transmon_levels": 500}, {}, "states"),
+        ({"configs.hamiltonian.transmon_levels": 500}, {}, "limit of 32"),
         ({"configs.hamiltonian.qubits": {}}, {}, "belongs to no transmon"),
     ],
 )
@@ -260,7 +256,7 @@ def test_a_chirp_and_a_probe_sweep_are_refused():
     with pytest.raises(InputError, match="chirp"):
         qubit().execute([seq(("0/drive", chirped)) | read()])
     readout = Readout.from_probe(pulse())
-    with pytest.raises(InputError, match="no resonator"):
+    with pytest.raises(InputError, match="would change nothing"):
         qubit().execute([seq(("0/acquisition", readout))], [[sweep("amplitude", [0, 1], readout)]])
 
 
@@ -270,6 +266,11 @@ def test_a_chirp_and_a_probe_sweep_are_refused():
         ({"t1": {"0-1": 100}, "t2": {"0-1": 201}}, r"qubits.0.t2.0-1.*2·T1"),
         ({"t1": {"0-1": -5}}, r"qubits.0.t1.0-1.*positive"),
         ({"t1": {"0-1": 30e-6}}, r"qubits.0.t1.0-1.*in ns"),
+        (
+            {"resonator": {"frequency": 7e9, "linewidth": -1, "shifts": [0, 1]}},
+            "qubits.0.resonator.linewidth",
+        ),
+        ({"thermal_population": 0.7}, "qubits.0.thermal_population"),
         ({"anharmonicty": -2e8}, r"qubits.0.anharmonicty.*'anharmonicity'"),
     ],
 )

@@ -8,7 +8,7 @@ import pytest
 
 import qhelm
 from qhelm import InputError, Parameters
-from support import SHARED, needs_shared
+from support import SHARED, assignment_fidelity, measured_t1, needs_shared
 
 pytestmark = needs_shared
 
@@ -49,3 +49,17 @@ def test_workloads_are_within_their_allowed_error(name, monkeypatch):
     reference = json.loads((SHARED / "workloads" / "reference.json").read_text())[name]
     _, values = importlib.import_module("experiments").run(qhelm, name)
     assert np.abs(values - reference["populations"]).max() <= reference["allowed_error"]
+
+
+@pytest.mark.parametrize("folder", sorted(DATA.glob("labs/*")), ids=lambda folder: folder.name)
+def test_a_labs_twin_has_its_readout_and_its_t1(folder):
+    made = qhelm.twin(folder)
+    unmatched = [note.path for note in made.unmatched if note.path.startswith("native_gates")]
+    assert unmatched == (["native_gates.single_qubit.3.MZ"] if folder.name == "qpu169" else [])
+    for name, figures in json.loads((folder / "calibration.json").read_text())[
+        "single_qubits"
+    ].items():
+        assert measured_t1(made, int(name)) == pytest.approx(figures["t1"][0], rel=0.02)
+        if f"native_gates.single_qubit.{name}.MZ" not in unmatched:
+            expected = (1 + figures["readout"]["fidelity"]) / 2
+            assert assignment_fidelity(made, int(name)) == pytest.approx(expected, abs=0.005)

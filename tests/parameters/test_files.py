@@ -15,6 +15,7 @@ from qhelm import (
     Config,
     ConfigKinds,
     DcConfig,
+    Gaussian,
     InputError,
     IqConfig,
     NativeGates,
@@ -23,6 +24,7 @@ from qhelm import (
     SingleQubitNatives,
     TwoQubitNatives,
 )
+from qhelm_parameters._arrays import encode
 from qhelm_parameters._model import children
 from qhelm_parameters._review import review
 from support import SAMPLES
@@ -111,9 +113,10 @@ def test_a_registered_kind_opens_as_its_class():
 def test_the_format_key_is_written_only_for_what_qibolab_lacks(mock, transmon2):
     assert "qhelm_format" not in dumped(mock.parameters)
     assert dumped(transmon2.parameters)["qhelm_format"] == 1
-    assert "qhelm_format" not in dumped(
-        transmon2.parameters.replace({"configs.hamiltonian.lines": {}})
-    )
+    plain = {"configs.hamiltonian": {"kind": "hamiltonian", "qubits": {0: {"frequency": 5e9}}}}
+    assert "qhelm_format" not in dumped(transmon2.parameters.replace(plain))
+    warm = plain | {"configs.hamiltonian.qubits.0.thermal_population": 0.1}
+    assert dumped(mock.parameters.replace(warm))["qhelm_format"] == 1
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
@@ -255,4 +258,40 @@ def test_a_nan_slipped_past_update_is_not_written(mock):
     configs = mock.parameters.configs
     configs["0/drive"] = configs["0/drive"].model_copy(update={"frequency": math.nan})
     with pytest.raises(InputError, match="configs.0/drive.frequency"):
+        mock.dump("lab")
+
+
+def test_nothing_in_any_spelling_and_text_in_an_array_open_and_come_back():
+    text_array = encode(np.array("[0.0, 0.0]"))
+    document = json.loads(TEXT.replace('"q_": [0, 0]', f'"q_": "{text_array}"'))
+    document["configs"]["A1/acquisition"]["kernel"] = ""
+    document["configs"]["7/flux"]["filters"] = None
+    document["configs"]["A1/drive"]["frequency"] = "abc"
+    document["native_gates"] |= {"coupler": None}
+    document["native_gates"]["single_qubit"] |= {"8": None, "9": {"RX": {}}}
+    parameters = Parameters.model_validate_json(json.dumps(document))
+    assert dumped(parameters) == document
+    problems = "\n".join(map(str, review(parameters, 1, None).problems))
+    assert "envelope.q_: must be an array of numbers" in problems
+    assert "configs.A1/drive: frequency: must be a valid number" in problems
+
+
+def test_what_a_vendors_field_is_given_gets_written():
+    parameters = Parameters.model_validate({"configs": {"b": {"kind": "x", "on": 1, "taps": 0}}})
+    parameters = Parameters.load(parameters.dump("lab")).replace(
+        {"configs.b.on": True, "configs.b.taps": np.ones(2)}
+    )
+    assert (
+        json.dumps(dumped(parameters)["configs"]["b"])
+        == '{"kind": "x", "on": true, "taps": [1.0, 1.0]}'
+    )
+
+
+def test_an_envelope_of_the_users_own_class_is_not_written_as_another(mock):
+    class Inverted(Gaussian):
+        def i(self, samples):
+            return -super().i(samples)
+
+    mock.update({"native_gates.single_qubit.0.RX.0.1.envelope": Inverted(rel_sigma=0.2)})
+    with pytest.raises(InputError, match="RX.0.1.envelope cannot be written.*Inverted"):
         mock.dump("lab")

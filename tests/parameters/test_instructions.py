@@ -1,5 +1,6 @@
 import math
 import pickle
+import uuid
 
 import numpy as np
 import pytest
@@ -73,6 +74,7 @@ def test_ids_are_kept_by_copies_renewed_by_new_and_ignored_by_equality():
     assert pickle.loads(pickle.dumps(original)).id == original.id
     assert original.new().id != original.id
     assert len({original, original.new(), original.model_copy(update={"amplitude": 0.1})}) == 2
+    assert original.model_copy(update={"id_": (other := uuid.uuid4())}).id == other
     assert "id_" not in original.model_dump()
 
 
@@ -96,6 +98,7 @@ def test_a_readout_has_its_acquisitions_id_and_lasts_with_the_flight():
         (lambda: Gaussian(rel_sigma=0), "rel_sigma"),
         (lambda: Custom(i_=[1j], q_=[0]), "must be real"),
         (lambda: Pulse(duration=4, amplitude=1), "envelope: this field is required"),
+        (lambda: pulse().model_copy(update={"amplitud": 0}), "Did you mean 'amplitude'"),
         (lambda: IqConfig(frequency=1, scale=2), "no field 'scale'.*'scale_q'"),
     ],
 )
@@ -114,7 +117,7 @@ def test_an_exponential_filter_undoes_its_step_response(height):
 def test_filters_combine_and_a_fir_has_no_feedback():
     fir = FiniteImpulseResponseFilter(coefficients=[1, 0.5])
     config = DcConfig(offset=0, filters=[fir, fir])
-    assert (config.feedforward.tolist(), config.feedback.tolist()) == ([1, 1, 0.25], [1])
+    assert (config.feedforward, config.feedback) == ([1, 1, 0.25], [1])
 
 
 def test_qubits_name_their_channels():

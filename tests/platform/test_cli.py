@@ -98,7 +98,7 @@ def test_names_are_printed_as_text(command):
     ("arguments", "cause"),
     [
         (["check", "absent.json"], "absent.json: cannot be read"),
-        (["show", "transmon"], "Did you mean 'transmon2'"),
+        (["show", "moc"], "Did you mean 'mock'"),
         (["show", "lab", "configs.0/drve"], "Did you mean 'configs.0/drive'"),
         (["set", "lab", "settings.nshots=5", f"{FREQUENCY}=NaN"], "finite"),
         (["set", "lab", FREQUENCY], "KEY=VALUE"),

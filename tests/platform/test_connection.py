@@ -1,10 +1,12 @@
+import dataclasses
 import signal
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from qhelm import InstrumentError, Parameters, Platform, create_platform
-from qhelm_drivers.mock import MockController
+from qhelm import InstrumentError, Parameters, Platform, QhelmWarning, create_platform
+from qhelm_drivers.mock import MockController, MockOscillator
 
 
 def handlers():
@@ -130,3 +132,61 @@ def test_threads_create_connect_and_share_a_platform():
 
         assert set(pool.map(work, range(64))) == {(1, True)}
     assert not any(connected(platform))
+
+
+class Slow(MockController):
+    def play(self, *arguments):
+        self.started.set()
+        self.released.wait(0.3)
+        self.stayed_connected = self.is_connected
+
+
+def slow_rack():
+    return rack(Slow(started=threading.Event(), released=threading.Event()))
+
+
+def test_a_disconnect_waits_for_another_threads_run():
+    platform = slow_rack()
+    platform.connect()
+    with ThreadPoolExecutor() as pool:
+        run = pool.submit(platform.execute, [[]])
+        platform.instruments["a"].started.wait()
+        platform.disconnect()
+    assert (run.result(), platform.instruments["a"].stayed_connected) == ({}, True)
+
+
+def test_after_ctrl_c_other_threads_get_errors_and_do_not_reconnect():
+    platform = slow_rack()
+    platform.connect()
+    with ThreadPoolExecutor(1) as pool:
+        runs = [pool.submit(platform.execute, [[]]) for _ in range(2)]
+        platform.instruments["a"].started.wait()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    assert all("by a signal" in str(run.exception()) for run in runs)
+    assert not any(connected(platform))
+
+
+def test_shared_and_added_instruments_stay_connected(mock, gates):
+    mock.connect()
+    dataclasses.replace(mock, is_connected=False).execute([gates.MZ()])
+    mock.instruments = {**mock.instruments, "lo": MockOscillator(frequency=1e9, power=0)}
+    mock.execute([gates.MZ()])
+    assert all(connected(mock))
+    mock.disconnect()
+    assert not any(connected(mock))
+
+
+def test_a_run_that_connects_brings_the_oscillator_up_at_its_own_power(mock, gates):
+    mock.execute([gates.MZ()], updates=[{"twpa_pump": {"power": -20}}])
+    assert mock.instruments["twpa_pump"].sent[1:] == [
+        ("power", -20),
+        ("output", True),
+        ("output", False),
+    ]
+
+
+def test_data_survives_a_failed_disconnect(mock, gates):
+    mock.instruments["dummy"].fail("disconnect")
+    with pytest.warns(QhelmWarning, match="run is complete.*could not disconnect"):
+        assert len(mock.execute([gates.MZ()])) == 1

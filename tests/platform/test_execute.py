@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from qhelm import (
+    Acquisition,
     AcquisitionType,
     AveragingMode,
     Config,
@@ -24,6 +25,7 @@ from qhelm import (
     Platform,
     Pulse,
     QhelmWarning,
+    Readout,
     Snz,
     VirtualZ,
 )
@@ -82,7 +84,6 @@ PLAYED = [seq(("0/drive", DRIVE), ("0/drive", DRAG), ("0/flux", SNZ))]
         (edited(amplitude=math.nan), [], {}, "finite"),
         (edited(amplitude="abc"), [], {}, "valid number"),
         (edited(amplitude=np.ones(2)), [], {}, "valid number"),
-        (edited(amplitde=0.1), [], {}, "amplitde"),
         (edited(relative_phase=math.inf), [], {}, "relative_phase"),
         (edited(duration=-40), [], {}, "duration"),
         (edited(duration=40e-9), [], {}, "seconds"),
@@ -265,3 +266,24 @@ def test_importing_loads_nothing_heavy():
     heavy = "{'numba', 'qiskit', 'qcodes', 'matplotlib', 'scipy', 'typer'}"
     code = f"import sys, qhelm, qhelm_drivers.emulator; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_overlapping_probes_may_not_add_up_past_full_scale(mock):
+    readout = Readout(acquisition=Acquisition(duration=10), probe=pulse(100, 0.9))
+    with pytest.raises(InputError, match="0/probe: pulses overlap at 10 ns.*1.8"):
+        mock.execute([seq(("0/acquisition", readout), ("0/acquisition", readout.new()))])
+
+
+def test_a_channel_needs_a_config_of_its_kind(mock, gates):
+    mock.update({"configs.0/drive": {"kind": "dc", "offset": 0}})
+    with pytest.raises(InputError, match="configs.0/drive: has no frequency"):
+        mock.execute([gates.RX()])
+    del mock.parameters.configs["0/drive"]
+    with pytest.raises(InputError, match="0/drive has no config"):
+        mock.execute([gates.RX()])
+
+
+def test_a_swept_phase_that_reaches_no_pulse_draws_a_warning(mock, gates):
+    turn = VirtualZ(phase=0)
+    with pytest.warns(QhelmWarning, match="no pulse after it"):
+        mock.execute([gates.RX() + seq(("0/drive", turn))], [[sweep("phase", [0, 1], turn)]])

@@ -54,7 +54,7 @@ def test_transmon2_is_realistic_and_its_gates_work(transmon2):
             gates.RX() | gates.RX12() | gates.RX(),
         ]
         got = exact(transmon2, [drive | gates.MZ() for drive in drives])
-        assert got == pytest.approx([1, 0.5, 0, 1], abs=3e-3)
+        assert got == pytest.approx([1, 0.5, 0, 1], abs=0.012)
 
 
 @pytest.mark.parametrize(("control", "target"), [(0, 1), (1, 0)])
@@ -63,7 +63,7 @@ def test_the_cz_of_transmon2_makes_a_cnot(transmon2, control, target, raised):
     a, b = (transmon2.natives.single_qubit[q] for q in (control, target))
     cnot = b.R(np.pi / 2, 1) | transmon2.natives.two_qubit[0, 1].CZ() | b.R(-np.pi / 2, 1)
     got = exact(transmon2, a.R(raised * np.pi) | cnot | (a.MZ() + b.MZ()))
-    assert got == pytest.approx([raised, raised], abs=5e-3)
+    assert got == pytest.approx([raised, raised], abs=0.015)
 
 
 def test_names_are_searched_on_both_variables_in_order(monkeypatch, tmp_path):

@@ -1,28 +1,38 @@
 """The energy levels of an emulated chip at rest."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
-from qhelm_parameters import Config, ExecutionParameters
 from qhelm_parameters._arrays import FloatArray
-from qhelm_parameters._job import Wiring, make_job
-from qhelm_parameters._swept import grid
+from qhelm_parameters._swept import bounds
 
-from ._system import build_system
-from ._wiring import RAD_PER_NS, Name, wire
+from ._system import Group, build_system
+from ._wiring import RAD_PER_NS
 
 
-def dressed_energies(configs: Mapping[str, Config], wiring: Wiring, transmon: Name) -> FloatArray:
-    """The levels of a transmon in Hz, with the others in their ground states."""
-    (group,) = wire(make_job(configs, [], ExecutionParameters(nshots=1), [], wiring), [transmon])
-    system = build_system(group, wiring.sampling_rate, 0.0)
-    hamiltonian = system.exchange / RAD_PER_NS
-    for name, level in zip(group.transmons, system.levels, strict=True):
-        element = group.chip.qubits[name]
-        flux = sum(float(grid(line.setting)) for line in group.lines if line.transmon == name)
-        ladder = element.frequency_at(flux) + element.anharmonicity * (level - 1) / 2
-        hamiltonian += np.diag(level * ladder)
-    energies, states = np.linalg.eigh(hamiltonian)
-    bare = np.arange(group.chip.transmon_levels) * system.strides[group.transmons.index(transmon)]
-    return np.asarray(energies[np.abs(states[bare]).argmax(axis=1)])
+def dressed_states(group: Group) -> tuple[FloatArray, FloatArray]:
+    """The energy in Hz and, as a column, the eigenstate that is closest to each basis state.
+
+    A bias that is swept is taken at the middle of its range.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    system = build_system(group, group.names)
+    frequencies = [
+        t.frequency_at(sum(bounds(group.wired.bias(n))) / 2)
+        for n, t in zip(group.names, group.transmons, strict=True)
+    ]
+    alphas = [transmon.anharmonicity for transmon in group.transmons]
+    diagonal = sum(
+        n * (f + alpha * (n - 1) / 2)
+        for n, f, alpha in zip(system.levels, frequencies, alphas, strict=True)
+    )
+    for at, coupling, other in system.spectators / [1, RAD_PER_NS, RAD_PER_NS]:
+        level = system.levels[int(at)]
+        half = (frequencies[int(at)] + alphas[int(at)] * (level - 1) - other) / 2
+        diagonal = diagonal + np.copysign(
+            np.sqrt(half**2 + level * coupling**2) - np.abs(half), half
+        )
+    energies, states = np.linalg.eigh(system.exchange / RAD_PER_NS + np.diag(diagonal))
+    order = linear_sum_assignment(-np.abs(states))[1]
+    states = states[:, order]
+    return energies[order], states * np.sign(np.diag(states))

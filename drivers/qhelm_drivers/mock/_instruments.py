@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import BaseModel, Field, PrivateAttr
 
+from qhelm_parameters import IqChannel
 from qhelm_parameters._errors import (
     InputError,
     InstrumentError,
@@ -49,8 +50,9 @@ class MockController(_Failing, TimelineController):
     """
 
     address: str = "mock"
-    seed: int | None = Field(0, ge=0)
-    sampling_rate_: float = Field(1.0, gt=0, allow_inf_nan=False)
+    seed: int | None = Field(default=0, ge=0)
+    sampling_rate_: float = Field(default=1.0, gt=0, allow_inf_nan=False)
+    feedback_latency_: float | None = Field(default=0.0, ge=0, allow_inf_nan=False)
     is_connected: bool = False
     played: list[Job] = Field(default_factory=list, exclude=True, repr=False)
     """The last 100 runs, each with `sequences`, `sweepers`, `options` and `configs`."""
@@ -61,6 +63,10 @@ class MockController(_Failing, TimelineController):
     def sampling_rate(self) -> float:
         return self.sampling_rate_
 
+    @property
+    def feedback_latency(self) -> float | None:
+        return self.feedback_latency_
+
     def connect(self) -> None:
         self._attempt("connect")
         self.is_connected = True
@@ -70,6 +76,10 @@ class MockController(_Failing, TimelineController):
         self._attempt("disconnect")
 
     def _compile(self, job: Job) -> Callable[[], Results]:
+        for timeline in job.timelines:
+            for channel in timeline.plays.keys() & self.channels.keys() - job.configs.keys():
+                if isinstance(self.channels[channel], IqChannel):
+                    raise InputError(f"{channel} has no config, and so no frequency to play at")
         return partial(self._run, job)
 
     def _run(self, job: Job) -> Results:

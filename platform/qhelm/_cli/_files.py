@@ -12,7 +12,15 @@ from qhelm_parameters._errors import UnknownNameError
 from qhelm_parameters._json import parse_json
 from qhelm_parameters._review import Review, review
 
-from .._runcard import PLATFORM, copy_runcard, create_platform, locate_platform, refuse_bundled
+from .._runcard import (
+    PLATFORM,
+    copy_runcard,
+    create_platform,
+    locate_platform,
+    refuse_bundled,
+    require_empty,
+)
+from .._twin import NOTES_NAME, save_twin, twin
 from .._values import ABSENT, Change, changes, leaves, value_at
 from ._output import JsonFlag, print_json, print_table, say
 from ._overview import print_overview
@@ -39,16 +47,42 @@ def _writable_file(target: str) -> Path:
 
 
 def new(
-    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
-    template: Annotated[str, typer.Option("--from", help="The runcard to copy.")] = "transmon2",
+    folder: Annotated[
+        Path | None, typer.Argument(help="A new or empty folder; for a twin by default NAME-twin.")
+    ] = None,
+    template: Annotated[
+        str | None, typer.Option("--from", help="The runcard to copy; by default transmon2.")
+    ] = None,
+    lab: Annotated[
+        Path | None, typer.Option("--twin", help="A lab's parameters.json, or its folder.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Start a runcard of your own as a copy of another."""
-    copy_runcard(template, folder)
+    """Start a runcard of your own: a copy of another, or the emulated twin of a real chip."""
+    if lab and template:
+        raise InputError("give either --from or --twin")
+    if lab:
+        _new_twin(lab, folder, as_json)
+        return
+    if folder is None:
+        raise InputError("name the folder for the new runcard")
+    copy_runcard(template := template or "transmon2", folder)
     if as_json:
         print_json({"folder": folder, "from": template})
     else:
         say(f"Copied {template} to {folder}; open it with create_platform({str(folder)!r}).")
+
+
+def _new_twin(lab: Path, folder: Path | None, as_json: bool) -> None:
+    require_empty(folder := folder or Path(f"{lab.resolve().stem}-twin"))
+    save_twin(made := twin(lab), folder)
+    if as_json:
+        print_json({"folder": folder, **made.account()})
+        return
+    for label, notes in (("assumed", made.assumed), ("unmatched", made.unmatched)):
+        for note in notes:
+            say(f"{label}: {note}")
+    say(f"Saved the twin in {folder}, and this list as {folder / NOTES_NAME}.")
 
 
 def check(

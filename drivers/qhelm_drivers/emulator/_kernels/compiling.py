@@ -32,7 +32,12 @@ def inner(function: F) -> F:
 
     Without Numba's runtime it skips counting references, which costs more than a small step.
     """
-    flags = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    flags = {
+        "_nrt": False,
+        "no_cpython_wrapper": True,
+        "no_cfunc_wrapper": True,
+        "forceinline": True,
+    }
     kernel = numba.njit(function, **flags, **_OPTIONS)
     resolve = kernel.get_call_template
     # Otherwise each constant argument would compile the kernel once more.

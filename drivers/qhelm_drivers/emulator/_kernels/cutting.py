@@ -10,18 +10,19 @@ from qhelm_parameters._arrays import ComplexArray, FloatArray, IntArray
 
 from .compiling import SOURCE_DIGEST, entry_point, inner
 from .layout import (
+    DRIVE,
     FIRST_LINE,
     FRAME,
     IMAGINARY,
     LENGTH,
     PARENT,
     PER_LINE,
+    PER_PLAY,
     POSITION,
     REAL,
     SETTING,
     SLOT,
-    TARGET,
-    UNSELECTED,
+    STRETCH,
     Program,
     Score,
     System,
@@ -30,7 +31,7 @@ from .layout import (
 # The columns of a span: one piece of one play, placed in time.
 _START, _END, _POSITION, _PHASE = range(4)
 # The columns of a step along the path of the previous run.
-_TARGET, _FRAME_PHASE, _DURATION, _OPERATION = range(4)
+_STRETCH, _FRAME_PHASE, _DURATION, _OPERATION = range(4)
 # The counters.
 _STRETCHES, _OPERATIONS, _SLOTS, _DEPTH, _SHARED = range(5)
 
@@ -43,8 +44,6 @@ class _Desk(NamedTuple):
     cursors: IntArray
     """For each line, its current span and the end of its spans."""
     settings: FloatArray
-    capture_times: FloatArray
-    capture_order: IntArray
     stretches: FloatArray
     stretch_bits: NDArray[np.uint64]
     buckets: NDArray[np.int32]
@@ -52,7 +51,7 @@ class _Desk(NamedTuple):
     phases: FloatArray
     durations: FloatArray
     path: FloatArray
-    readings: IntArray
+    finals: IntArray
     counters: IntArray
 
 
@@ -77,17 +76,18 @@ def _place_spans(
         desk.cursors[line, 0] = count
         at = sequence * lines + line
         for play in range(score.first_play[at], score.first_play[at + 1]):
-            amplitude = _value(score, swept, 4 * play + 1, point) * score.gains[line]
+            amplitude = _value(score, swept, PER_PLAY * play + 1, point) * score.gains[line]
+            amplitude *= _value(score, swept, PER_PLAY * play + 4, point)
             if amplitude == 0:
                 continue
-            start = _value(score, swept, 4 * play, point)
-            wave = int(_value(score, swept, 4 * play + 3, point))
+            start = _value(score, swept, PER_PLAY * play, point)
+            wave = int(_value(score, swept, PER_PLAY * play + 3, point))
             for piece in range(score.first_piece[wave], score.first_piece[wave + 1]):
                 first, length = score.pieces[piece, 0], score.pieces[piece, 1]
                 desk.spans[count, _START] = start + first / rate
                 desk.spans[count, _END] = start + (first + length) / rate
                 desk.spans[count, _POSITION] = score.pieces[piece, 2]
-                desk.spans[count, _PHASE] = _value(score, swept, 4 * play + 2, point)
+                desk.spans[count, _PHASE] = _value(score, swept, PER_PLAY * play + 2, point)
                 desk.heights[count] = amplitude * score.heights[piece]
                 count += 1
         desk.cursors[line, 1] = count
@@ -105,7 +105,7 @@ def _describe(system: System, now: float, until: float, desk: _Desk) -> tuple[fl
             span += 1
         desk.cursors[line, 0] = span
         position, height, setting = -1.0, 0j, 0.0
-        if not system.line_is_drive[line]:
+        if system.line_kinds[line] != DRIVE:
             setting = desk.settings[line]
         if span < end and spans[span, _START] > soon:
             until = min(until, spans[span, _START])
@@ -115,12 +115,12 @@ def _describe(system: System, now: float, until: float, desk: _Desk) -> tuple[fl
             if spans[span, _POSITION] >= 0:
                 elapsed = max(now - spans[span, _START], 0.0) * system.sampling_rate
                 position, constant = spans[span, _POSITION] + _rounded(elapsed), False
-            if system.line_is_drive[line] and driven:
+            if system.line_kinds[line] == DRIVE and driven:
                 setting = desk.settings[line] - frame
                 lead = _rounded((setting * now + spans[span, _PHASE] - phase) % (2 * np.pi))
                 height *= complex(math.cos(lead), math.sin(lead))
                 constant = constant and setting == 0
-            elif system.line_is_drive[line]:
+            elif system.line_kinds[line] == DRIVE:
                 frame, phase, driven = desk.settings[line], spans[span, _PHASE], True
         at = FIRST_LINE + PER_LINE * line
         row[at + POSITION], row[at + SETTING] = position, setting
@@ -153,14 +153,22 @@ def _intern(desk: _Desk) -> int:
 
 
 @inner
-def _emit(target: int, phase: float, duration: float, desk: _Desk) -> int:
+def _keep(operation: int, desk: _Desk) -> int:
+    if desk.operations[operation, SLOT] < 0:
+        desk.operations[operation, SLOT] = desk.counters[_SLOTS]
+        desk.counters[_SLOTS] += 1
+    return int(desk.operations[operation, SLOT])
+
+
+@inner
+def _emit(origin: int, target: int, phase: float, duration: float, desk: _Desk) -> int:
     """Extend the current run by one operation, reusing the previous run's where they agree."""
     counters, path = desk.counters, desk.path
     depth = counters[_DEPTH]
     counters[_DEPTH] += 1
-    parent = int(path[depth - 1, _OPERATION]) if depth else -1
+    parent = int(path[depth - 1, _OPERATION]) if depth else -1 - origin
     done, turned = 0.0, 0.0
-    alike = path[depth, _TARGET] == target and path[depth, _FRAME_PHASE] == phase
+    alike = path[depth, _STRETCH] == target and path[depth, _FRAME_PHASE] == phase
     if depth < counters[_SHARED] and alike:
         if path[depth, _DURATION] == duration:
             return int(path[depth, _OPERATION])
@@ -171,13 +179,12 @@ def _emit(target: int, phase: float, duration: float, desk: _Desk) -> int:
     counters[_SHARED] = 0
     new = counters[_OPERATIONS]
     counters[_OPERATIONS] += 1
-    if 0 <= parent < new - 1 and desk.operations[parent, SLOT] < 0:
-        desk.operations[parent, SLOT] = counters[_SLOTS]
-        counters[_SLOTS] += 1
-    desk.operations[new, PARENT], desk.operations[new, TARGET] = parent, target
+    if 0 <= parent < new - 1:
+        _keep(parent, desk)
+    desk.operations[new, PARENT], desk.operations[new, STRETCH] = parent, target
     desk.operations[new, SLOT] = -1
     desk.phases[new], desk.durations[new] = phase + turned, duration - done
-    path[depth, _TARGET], path[depth, _FRAME_PHASE] = target, phase
+    path[depth, _STRETCH], path[depth, _FRAME_PHASE] = target, phase
     path[depth, _DURATION], path[depth, _OPERATION] = duration, new
     return int(new)
 
@@ -185,34 +192,27 @@ def _emit(target: int, phase: float, duration: float, desk: _Desk) -> int:
 def _make_cut(digest: str):  # type: ignore[no-untyped-def]
     @entry_point
     def cut_runs(
-        score: Score, system: System, swept: FloatArray, runs: IntArray, desk: _Desk
+        score: Score,
+        system: System,
+        swept: FloatArray,
+        runs: IntArray,
+        windows: FloatArray,
+        desk: _Desk,
     ) -> None:
         _ = digest
-        times, order, reading = desk.capture_times, desk.capture_order, 0
         for run in range(len(runs)):
-            sequence, point, history = runs[run, 0], runs[run, 1], runs[run, 2]
-            _place_spans(score, swept, sequence, point, system.sampling_rate, desk)
-            first = score.first_capture[sequence]
-            count = score.first_capture[sequence + 1] - first
-            for capture in range(count):
-                times[capture] = _value(score, swept, score.captures[first + capture, 0], point)
-                # An insertion sort, as they are in order unless the sweep moves one past another.
-                at = capture
-                while at and times[order[at - 1]] > times[capture]:
-                    order[at] = order[at - 1]
-                    at -= 1
-                order[at] = capture
-            desk.counters[_SHARED], desk.counters[_DEPTH] = desk.counters[_DEPTH], 0
-            now = 0.0
-            for capture in order[:count]:
-                while times[capture] > now + 1e-9 + now * 1e-14:
-                    until, phase = _describe(system, now, times[capture], desk)
-                    _emit(_intern(desk), phase, _rounded(until - now), desk)
-                    now = until
-                outcome = UNSELECTED if history < 0 else history >> (count - 1 - capture) & 1
-                target = -1 - score.captures[first + capture, 1]
-                desk.readings[reading + capture] = _emit(target, float(outcome), 0.0, desk)
-            reading += count
+            _place_spans(score, swept, runs[run, 0], runs[run, 1], system.sampling_rate, desk)
+            origin, now, end = runs[run, 2], windows[run, 0], windows[run, 1]
+            follows = run > 0 and runs[run - 1, 2] == origin
+            desk.counters[_SHARED] = desk.counters[_DEPTH] if follows else 0
+            desk.counters[_DEPTH] = 0
+            while True:
+                until, phase = _describe(system, now, end, desk)
+                last = _emit(origin, _intern(desk), phase, _rounded(until - now), desk)
+                now = until
+                if end <= now + 1e-9 + now * 1e-14:
+                    break
+            desk.finals[run] = _keep(last, desk)
 
     return cut_runs
 
@@ -220,20 +220,18 @@ def _make_cut(digest: str):  # type: ignore[no-untyped-def]
 _cut_runs = _make_cut(SOURCE_DIGEST)
 
 
-def operation_bounds(score: Score) -> IntArray:
+def operation_bounds(score: Score, sequences: int) -> IntArray:
     """For each sequence, the most operations that one run of it can need."""
-    lines, captures = len(score.gains), np.diff(score.first_capture)
-    plays = np.diff(score.first_play[::lines]) if lines else 0
-    return np.asarray(2 * plays * np.diff(score.first_piece).max(initial=0) + 2 * captures)
+    lines = len(score.gains)
+    plays = np.diff(score.first_play[::lines]) if lines else np.zeros(sequences, np.int64)
+    return np.asarray(2 * plays * np.diff(score.first_piece).max(initial=0) + 1)
 
 
-def cut(score: Score, system: System, swept: FloatArray, runs: IntArray) -> Program:
-    """The program for rows of (sequence, column of `swept`, history).
-
-    A history holds the outcome of each capture, the first in its highest bit, or is
-    `UNSELECTED`.
-    """
-    sizes, captures = operation_bounds(score)[runs[:, 0]], np.diff(score.first_capture)[runs[:, 0]]
+def cut(
+    score: Score, system: System, swept: FloatArray, runs: IntArray, windows: FloatArray
+) -> Program:
+    """The program for rows of (sequence, column of `swept`, given state), each (from, to) in ns."""
+    sizes = operation_bounds(score, int(runs[:, 0].max()) + 1)[runs[:, 0]]
     total, longest, lines = int(sizes.sum()), int(sizes.max()), len(score.gains)
     stretches = np.empty((total + 1, FIRST_LINE + PER_LINE * lines))
     desk = _Desk(
@@ -241,8 +239,6 @@ def cut(score: Score, system: System, swept: FloatArray, runs: IntArray) -> Prog
         heights=np.empty(longest, complex),
         cursors=np.empty((lines, 2), np.int64),
         settings=np.empty(lines),
-        capture_times=np.empty(captures.max()),
-        capture_order=np.empty(captures.max(), np.int64),
         stretches=stretches,
         stretch_bits=stretches.view(np.uint64),
         buckets=np.zeros(2 << total.bit_length(), np.int32),
@@ -250,10 +246,10 @@ def cut(score: Score, system: System, swept: FloatArray, runs: IntArray) -> Prog
         phases=np.empty(total),
         durations=np.empty(total),
         path=np.zeros((longest, 4)),
-        readings=np.empty(captures.sum(), np.int64),
+        finals=np.empty(len(runs), np.int64),
         counters=np.zeros(5, np.int64),
     )
-    _cut_runs(score, system, swept, runs, desk)
+    _cut_runs(score, system, swept, runs, windows, desk)
     distinct, count, slots = desk.counters[:3].tolist()
     return Program(
         stretches[:distinct],
@@ -261,5 +257,5 @@ def cut(score: Score, system: System, swept: FloatArray, runs: IntArray) -> Prog
         desk.phases[:count],
         desk.durations[:count],
         slots,
-        desk.readings,
+        desk.finals,
     )

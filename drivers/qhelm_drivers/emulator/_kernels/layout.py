@@ -15,7 +15,9 @@ class System(NamedTuple):
     transmons: FloatArray
     """A row of frequency, anharmonicity, sweet spot and asymmetry for each."""
     exchange: FloatArray
-    """The coupling part of the Hamiltonian."""
+    """The coupling part of the Hamiltonian, static ZZ included."""
+    spectators: FloatArray
+    """A row of transmon, coupling and frequency for each neighbour that is left out."""
     ladder_values: FloatArray
     """The eigenvalues of a + a† on one transmon."""
     ladder_vectors: FloatArray
@@ -25,7 +27,10 @@ class System(NamedTuple):
     """Rows of (to, from) in the flattened density matrix."""
     jump_rates: FloatArray
     line_transmons: IntArray
-    line_is_drive: IntArray
+    """−1 for a line that reaches none of these transmons."""
+    line_kinds: IntArray
+    idle_frame: float
+    """The frequency of the frame where nothing drives."""
     sampling_rate: float
     longest_step: float
     """In ns: the decoherence is applied at least this often while pulses change."""
@@ -35,7 +40,7 @@ class Score(NamedTuple):
     """What is played and read in each sequence.
 
     A quantity is an index into `constants` and `rows`. Its value at a point of the sweep is
-    its constant plus that row of the table which `Scribe.swept_rows` makes for the point.
+    its constant plus that row of the table which `Scribe.table` makes for the point.
     """
 
     constants: FloatArray
@@ -43,13 +48,11 @@ class Score(NamedTuple):
     first_play: IntArray
     """For each sequence and line in turn, and one past the end.
 
-    Play k has the quantities 4k to 4k + 3: start, amplitude, phase and wave.
+    Play k has the quantities from PER_PLAY · k: start, amplitude, phase, wave, and a gate that
+    is 0 where its condition fails.
     """
-    first_capture: IntArray
-    captures: IntArray
-    """Rows of the quantity that is the start, and the transmon."""
     settings: IntArray
-    """The quantity that is each line's carrier or bias."""
+    """The quantity that is each line's carrier, bias or detuning."""
     gains: FloatArray
     first_piece: IntArray
     """For each wave, and one past the end."""
@@ -75,16 +78,19 @@ SETTING = 3
 """A drive's detuning from the frame in rad/ns, or a flux line's bias."""
 PER_LINE = 4
 
-# The columns of an operation.
-PARENT = 0
-"""The operation whose state this one continues, or −1 for the ground state."""
-TARGET = 1
-"""A stretch to cross, or −1 − transmon to measure."""
-SLOT = 2
-"""Where to keep the state afterwards, for operations that branch from it; else −1."""
+PER_PLAY = 5
 
-UNSELECTED = -1
-"""The outcome of a measurement that keeps both results."""
+# The kinds of line.
+FLUX = 0
+DRIVE = 1
+DETUNING = 2
+
+# The columns of an operation, which is the crossing of one stretch.
+PARENT = 0
+"""The operation whose state this one continues, or −1 − the index of a given state."""
+STRETCH = 1
+SLOT = 2
+"""Where to keep the state afterwards, if it ends a run or another branches from it; else −1."""
 
 
 class Program(NamedTuple):
@@ -93,8 +99,22 @@ class Program(NamedTuple):
     stretches: FloatArray
     operations: IntArray
     phases: FloatArray
-    """The phase of the frame at the start of each operation, or a measurement's outcome."""
+    """The phase of the frame at the start of each operation."""
     durations: FloatArray
     slots: int
-    readings: IntArray
-    """The operation that is each capture of each run, in turn."""
+    finals: IntArray
+    """The slot of each run's last state."""
+
+
+class Steps(NamedTuple):
+    """Spans of time within stretches in which every line holds one sample."""
+
+    stretch: IntArray
+    start: FloatArray
+    length: FloatArray
+    first: IntArray
+    """For each stretch, and one past the end. A constant stretch has one step, to repeat."""
+    repeats: IntArray
+    """How often each operation takes its stretch's steps."""
+    remainder: IntArray
+    """The step that ends each operation on a constant stretch, or −1."""

@@ -1,19 +1,10 @@
-"""What happens to a density matrix besides unitaries: decay, frames and measurement."""
+"""What happens to a density matrix besides unitaries: decay and changes of frame."""
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 
 from .compiling import inner
-from .layout import UNSELECTED, System
+from .layout import System
 from .matrices import turn
-
-
-@inner
-def set_ground(state: ComplexArray) -> None:
-    """Put every transmon in level 0."""
-    for row in range(len(state)):
-        for column in range(len(state)):
-            state[row, column] = 0
-    state[0, 0] = 1
 
 
 @inner
@@ -48,23 +39,6 @@ def rotate(system: System, angle: float, state: ComplexArray, spare: ComplexArra
     for row in range(len(state)):
         for column in range(len(state)):
             state[row, column] *= spare[row] * spare[column].conjugate()
-
-
-@inner
-def measure(system: System, transmon: int, outcome: int, state: ComplexArray) -> float:
-    """Collapse a transmon onto its levels, keeping those that give `outcome`.
-
-    Returns the weight that is left, or the excited weight if `outcome` is `UNSELECTED`.
-    """
-    levels, weight = system.levels[transmon], 0.0
-    for row in range(len(state)):
-        reads = 1 if levels[row] else 0
-        if reads == abs(outcome):
-            weight += state[row, row].real
-        for column in range(len(state)):
-            if levels[row] != levels[column] or (outcome != UNSELECTED and outcome != reads):
-                state[row, column] = 0
-    return weight
 
 
 @inner

@@ -1,4 +1,4 @@
-"""The unitary of one step, during which every line holds one sample."""
+"""The unitaries of steps, during each of which every line holds one sample."""
 
 import math
 from typing import NamedTuple
@@ -7,8 +7,20 @@ import numpy as np
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 
-from .compiling import inner
-from .layout import FIRST_LINE, FRAME, IMAGINARY, PER_LINE, POSITION, REAL, SETTING, System
+from .compiling import SOURCE_DIGEST, entry_point, inner
+from .layout import (
+    DRIVE,
+    FIRST_LINE,
+    FLUX,
+    FRAME,
+    IMAGINARY,
+    PER_LINE,
+    POSITION,
+    REAL,
+    SETTING,
+    Steps,
+    System,
+)
 from .matrices import copy, multiply, propagate, set_identity, turn
 
 # The fourth-order splitting in six stages of Blanes and Moan, J. Comput. Appl. Math. 142, 313.
@@ -25,7 +37,7 @@ class Bench(NamedTuple):
 
     samples: ComplexArray
     fluxes: FloatArray
-    """For each transmon: now, and as last built into `static`."""
+    """Each transmon's flux and then each one's detuning: now, and as built into `static`."""
     frequencies: FloatArray
     built_for: FloatArray
     """The frame of `static`, and the round's length that `drifts` hold."""
@@ -39,17 +51,17 @@ class Bench(NamedTuple):
     spare: ComplexArray
 
 
-def make_bench(system: System, samples: ComplexArray) -> Bench:
+def _make_bench(system: System, samples: ComplexArray) -> Bench:
     """Memory for a system that plays these samples."""
     count, size = system.levels.shape
     depth = len(system.ladder_values)
     return Bench(
         samples,
-        np.zeros((2, count)),
+        np.zeros((2, 2 * count)),
         np.zeros(count),
         np.array([-1.0, 0.0]),
         system.exchange.astype(complex),
-        np.zeros(len(system.line_is_drive), complex),
+        np.zeros(len(system.line_kinds), complex),
         np.empty((size, size), complex),
         np.empty((len(_DRIFTS), size, size), complex),
         np.empty((depth + 2, depth), complex),
@@ -58,13 +70,7 @@ def make_bench(system: System, samples: ComplexArray) -> Bench:
 
 
 @inner
-def frame_of(system: System, stretch: FloatArray) -> float:
-    """The frequency of a stretch's frame. Without a drive, any near the qubits' will do."""
-    return float(stretch[FRAME] if stretch[FRAME] >= 0 else system.transmons[0, 0])
-
-
-@inner
-def step_unitary(
+def _step_unitary(
     system: System,
     stretch: FloatArray,
     start: float,
@@ -74,7 +80,7 @@ def step_unitary(
 ) -> None:
     """The unitary from `start` for `length`, both in ns within a stretch and in its frame."""
     one_tone = _read_lines(system, stretch, start + length / 2, bench)
-    _build_static(system, frame_of(system, stretch), bench)
+    _build_static(system, stretch[FRAME] if stretch[FRAME] >= 0 else system.idle_frame, bench)
     if not one_tone:
         _split(system, stretch, start, length, out, bench)
         return
@@ -95,20 +101,24 @@ def step_unitary(
 @inner
 def _read_lines(system: System, stretch: FloatArray, time: float, bench: Bench) -> bool:
     """Set the drives and fluxes at a time, and tell whether all drives rest in the frame."""
-    for transmon in range(len(bench.frequencies)):
-        bench.fluxes[0, transmon] = 0
+    count = len(bench.frequencies)
+    for at in range(2 * count):
+        bench.fluxes[0, at] = 0
     one_tone = True
     for line in range(len(bench.drives)):
-        at = FIRST_LINE + PER_LINE * line
+        at, transmon = FIRST_LINE + PER_LINE * line, system.line_transmons[line]
+        if transmon < 0:
+            continue
         value = complex(stretch[at + REAL], stretch[at + IMAGINARY])
         if stretch[at + POSITION] >= 0:
             sample = int(stretch[at + POSITION] + time * system.sampling_rate)
             value *= bench.samples[min(sample, len(bench.samples) - 1)]
-        if system.line_is_drive[line]:
+        if system.line_kinds[line] == DRIVE:
             bench.drives[line] = complex(value.imag, -value.real)
             one_tone = one_tone and (stretch[at + SETTING] == 0 or value == 0)
         else:
-            bench.fluxes[0, system.line_transmons[line]] += stretch[at + SETTING] + value.real
+            place = transmon if system.line_kinds[line] == FLUX else count + transmon
+            bench.fluxes[0, place] += stretch[at + SETTING] + value.real
     return one_tone
 
 
@@ -116,23 +126,31 @@ def _read_lines(system: System, stretch: FloatArray, time: float, bench: Bench) 
 def _build_static(system: System, frame: float, bench: Bench) -> None:
     count, fluxes = len(bench.frequencies), bench.fluxes
     stale = bench.built_for[0] != frame
-    for transmon in range(count):
-        stale = stale or fluxes[0, transmon] != fluxes[1, transmon]
+    for at in range(2 * count):
+        stale = stale or fluxes[0, at] != fluxes[1, at]
+        fluxes[1, at] = fluxes[0, at]
     if not stale:
         return
     bench.built_for[0], bench.built_for[1] = frame, 0.0
     for transmon in range(count):
-        fluxes[1, transmon] = fluxes[0, transmon]
         top, alpha = system.transmons[transmon, 0], system.transmons[transmon, 1]
         cos = math.cos(np.pi * (fluxes[0, transmon] - system.transmons[transmon, 2]))
         floor = system.transmons[transmon, 3] ** 2
         tuning = math.sqrt(math.sqrt(floor + (1 - floor) * cos * cos))
-        bench.frequencies[transmon] = (top - alpha) * tuning + alpha - frame
+        bench.frequencies[transmon] = (
+            (top - alpha) * tuning + alpha + fluxes[0, count + transmon] - frame
+        )
     for state in range(len(bench.static)):
-        energy = 0.0
+        energy = system.exchange[state, state]
         for transmon in range(count):
             level, alpha = system.levels[transmon, state], system.transmons[transmon, 1]
             energy += level * (bench.frequencies[transmon] + alpha * (level - 1) / 2)
+        for row in range(len(system.spectators)):
+            transmon, coupling = int(system.spectators[row, 0]), system.spectators[row, 1]
+            level = system.levels[transmon, state]
+            top = bench.frequencies[transmon] + frame + system.transmons[transmon, 1] * (level - 1)
+            half = (top - system.spectators[row, 2]) / 2
+            energy += math.copysign(math.sqrt(half * half + level * coupling**2) - abs(half), half)
         bench.static[state, state] = energy
 
 
@@ -217,3 +235,29 @@ def _kick(system: System, transmon: int, area: complex, out: ComplexArray, bench
                     for level in range(depth):
                         total += kick[row, level] * held[level]
                     out[ground + row * stride, column] = total
+
+
+def _make_fill(digest: str):  # type: ignore[no-untyped-def]
+    @entry_point
+    def fill(
+        system: System, stretches: FloatArray, steps: Steps, bench: Bench, out: ComplexArray
+    ) -> None:
+        _ = digest
+        for at in range(len(out)):
+            stretch = stretches[steps.stretch[at]]
+            _step_unitary(system, stretch, steps.start[at], steps.length[at], out[at], bench)
+
+    return fill
+
+
+_fill = _make_fill(SOURCE_DIGEST)
+
+
+def unitaries(
+    system: System, stretches: FloatArray, steps: Steps, samples: ComplexArray
+) -> ComplexArray:
+    """The unitary of each step, in its stretch's frame and up to a global phase."""
+    size = system.levels.shape[1]
+    out = np.empty((len(steps.length), size, size), complex)
+    _fill(system, stretches, steps, _make_bench(system, samples), out)
+    return out

@@ -1,0 +1,75 @@
+"""Qibocal's `calibration.json`, in which any figure may be absent, null or zero."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from qhelm_parameters import InputError
+from qhelm_parameters._arrays import decode
+from qhelm_parameters._json import parse_json
+from qhelm_parameters._text import read_bytes
+
+
+def _finite(value: Any) -> float | None:
+    usable = isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
+    return float(value) if usable else None
+
+
+class Calibration:
+    """Gives a figure, or None where it was not measured."""
+
+    def __init__(self, document: dict[str, Any]) -> None:
+        self._document = document
+
+    @classmethod
+    def load(cls, file: Path) -> "Calibration":
+        """The file's figures, or none if there is no file."""
+        if not file.exists():
+            return cls({})
+        if not isinstance(document := parse_json(read_bytes(file), str(file)), dict):
+            raise InputError(f"{file}: must be an object with 'single_qubits' and 'two_qubits'")
+        return cls(document)
+
+    def _at(self, *keys: object) -> Any:
+        node: Any = self._document
+        for key in keys:
+            node = node.get(str(key)) if isinstance(node, dict) else None
+        return node
+
+    def _measured(self, *keys: object) -> float | None:
+        value = self._at(*keys)
+        return _finite(value[0] if isinstance(value, list) and value else value) or None
+
+    def figure(self, qubit: int | str, path: str) -> float | None:
+        """A qubit's number, or the value of a [value, error]."""
+        return self._measured("single_qubits", qubit, *path.split("."))
+
+    def positive(self, qubit: int | str, path: str) -> float | None:
+        """A figure that a failed fit may have left negative."""
+        value = self.figure(qubit, path)
+        return value if value and value > 0 else None
+
+    def point(self, qubit: int | str, path: str) -> complex | None:
+        """An [I, Q]."""
+        value = self._at("single_qubits", qubit, *path.split("."))
+        parts = [_finite(part) for part in value] if isinstance(value, list) else []
+        return (
+            complex(parts[0], parts[1])
+            if len(parts) == 2 and parts[0] is not None and parts[1] is not None
+            else None
+        )
+
+    def coupling(self, a: int | str, b: int | str) -> float | None:
+        """In Hz, in whichever order the pair is listed."""
+        found = (self._measured("two_qubits", key, "coupling") for key in (f"{a}-{b}", f"{b}-{a}"))
+        # Older versions wrote GHz.
+        return next((abs(g) * (1e9 if abs(g) < 1 else 1) for g in found if g), None)
+
+    def voltage_to_flux(self, qubit: int | str) -> float | None:
+        """The qubit's own element of the flux crosstalk matrix."""
+        try:
+            at = list(self._at("single_qubits")).index(str(qubit))
+            value = float(decode(self._at("flux_crosstalk_matrix"))[at, at])
+        except (TypeError, ValueError, IndexError):
+            return None
+        return value if math.isfinite(value) and value not in (0, 1) else None

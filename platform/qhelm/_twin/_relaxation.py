@@ -1,0 +1,47 @@
+"""Making a T1 experiment on a twin return the T1 on file, where a close neighbour adds to it."""
+
+import numpy as np
+
+from qhelm_parameters import AveragingMode, Delay, Parameter, PulseSequence, Sweeper
+
+from .._fitting import fit
+from ._draft import Draft, Name
+
+_NOTICEABLE_MIXING = 1e-3
+
+
+def match_relaxation(draft: Draft) -> None:
+    """Dephasing moves excitations between mixed qubits, so their own T1 has to be longer."""
+    for pair, coupling in draft.couplings.items():
+        a, b = (draft.transmons[name]["frequency"] for name in pair)
+        for name in pair if coupling**2 > _NOTICEABLE_MIXING * (a - b) ** 2 else ():
+            gates, path = (
+                draft.platform.natives.single_qubit[name],
+                ("native_gates", "single_qubit", name),
+            )
+            if gates.RX and gates.MZ and not draft.is_unplayable(*path, "RX"):
+                with draft.trying(*path, "MZ"):
+                    _lengthen(draft, name)
+
+
+def _lengthen(draft: Draft, name: Name) -> None:
+    times = draft.transmons[name]["t1"]
+    wanted, gates, wait = (
+        2 * times["1-2"],
+        draft.platform.natives.single_qubit[name],
+        Delay(duration=0),
+    )
+    waits, up = np.linspace(0, 4 * wanted, 25).round(), gates.ensure("RX")()
+    sequence = up | PulseSequence([(up[0][0], wait)]) | gates.ensure("MZ")()
+    sweepers = [[Sweeper(parameter=Parameter.duration, values=waits, pulses=[wait])]]
+    draft.install()
+    excited, *_ = draft.platform.execute(
+        [sequence], sweepers, nshots=10**15, averaging_mode=AveragingMode.CYCLIC
+    ).values()
+    seen = fit(
+        lambda t, t1, a, b: a * np.exp(-t / t1) + b, waits, excited, 1000, [wanted, 1, 0]
+    ).values[0]
+    if 0.5 < seen / wanted < 0.995:
+        times["0-1"] *= wanted / seen
+        reason = f"lengthened so that, with its neighbours, a T1 experiment gives {wanted:.0f} ns"
+        draft.assume(reason, "qubits", name, "t1", (0, 1))
