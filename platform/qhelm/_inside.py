@@ -119,7 +119,7 @@ class _Scene:
     def in_frames(
         self, states: ComplexArray, time: FloatArray | float, turns: FloatArray | float = 0.0
     ) -> ComplexArray:
-        """From the lab to the frames of the drives, mirrored so that phases count as in circuits."""
+        """From the lab to the drives' frames, mirrored so that phases count as in circuits."""
         angles = 2e-9 * np.pi * np.multiply.outer(time, self.frequencies) + turns + np.pi / 2
         factors = np.exp(-1j * angles @ self.levels.T)
         return np.asarray(states.conj() * factors[..., :, None] * factors[..., None, :].conj())

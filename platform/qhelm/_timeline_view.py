@@ -32,11 +32,9 @@ class Event(NamedTuple):
 
 def checked_timeline(platform: Platform, sequence: PulseSequence) -> Timeline:
     """The timeline that `execute` would play, after the same checks."""
-    parameters = platform.parameters
-    elements = [*platform.qubits.items(), *platform.couplers.items()]
-    options = parameters.settings.fill(ExecutionParameters())
-    runs = plan(platform.instruments, elements, parameters.configs, [sequence], options, []).runs
-    return runs[-1][1].timelines[0]
+    hardware = platform.instruments, platform.qubits, platform.couplers
+    parts = plan(*hardware, platform.parameters, [sequence], ExecutionParameters(), []).parts
+    return parts[-1].job.timelines[0]
 
 
 def events(timeline: Timeline, bits: dict[object, int]) -> list[Event]:
@@ -46,6 +44,9 @@ def events(timeline: Timeline, bits: dict[object, int]) -> list[Event]:
         for play in plays:
             start, duration, amplitude, phase = (float(bounds(value)[0]) for value in play[:4])
             kind = getattr(play.pulse.envelope, "kind", "pulse")
+            if play.condition:
+                source = timeline.captures[play.condition.capture].channel
+                kind += f" if {source} read {play.condition.outcome}"
             found.append(Event(start, duration, channel, kind, amplitude, phase % (2 * np.pi)))
     for each in timeline.captures:
         start, duration = bounds(each.start)[0] + each.time_of_flight, bounds(each.duration)[0]

@@ -118,9 +118,8 @@ def compare_ghz() -> None:
 
     closed = qutip_model(*ghz(closed=True))
     truth = excited(qutip.mesolve, *closed, 1e-10)
-    print(
-        f"Without decoherence qhelm is within {np.abs(averaged(*ghz(closed=True)) - truth).max():.1e} of QuTiP"
-    )
+    error = np.abs(averaged(*ghz(closed=True)) - truth).max()
+    print(f"Without decoherence qhelm is within {error:.1e} of QuTiP")
     tolerance = next(
         t
         for t in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7)
@@ -146,9 +145,7 @@ def compare_ghz() -> None:
     )
     sampling = {"ntraj": jumping, "seeds": 1, "options": {"improved_sampling": True}}
     theirs = seconds(lambda: found.append(excited(qutip.mcsolve, *model, tolerance, **sampling)))
-    print(
-        f"  mcsolve, rtol {tolerance:g}, {jumping} jumping: {theirs:.0f} s, ratio {theirs / ours:,.0f}"
-    )
+    print(f"  mcsolve, {jumping} jumping: {theirs:.0f} s, ratio {theirs / ours:,.0f}")
     print(f"  Their averages differ by {np.abs(averaged(platform, sequence) - found[0]).max():.1e}")
     # The whole of it takes many minutes, and its pace is even.
     part = (*model[:2], [0, model[2][1] / 20], *model[3:])
@@ -199,9 +196,8 @@ def show_scaling() -> None:
         ("points", [rabi(1, points, **averaged) for points in (100, 1000, 10_000)]),
         ("shots", [rabi(1, 100, nshots=shots) for shots in (1000, 10_000, 100_000)]),
     ):
-        print(
-            f"Ten times the {what}, twice over: {times[1] / times[0]:.1f}, {times[2] / times[1]:.1f}"
-        )
+        growth = np.divide(times[1:], times[:-1]).round(1)
+        print(f"Ten times the {what}, twice over: {growth}")
 
 
 if __name__ == "__main__":

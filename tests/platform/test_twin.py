@@ -9,7 +9,7 @@ from support import SAMPLES, assignment_fidelity, exact, measured_t1
 
 
 def lab(calibration=None, **update):
-    """The parameters of transmon2 as a real lab would have them: with no chip, and its own names."""
+    """The parameters of transmon2 as a lab would have them: with no chip, and its own names."""
     document = json.loads(create_platform("transmon2").parameters.model_dump_json())
     del document["configs"]["hamiltonian"]
     text = (

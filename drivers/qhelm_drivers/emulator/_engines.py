@@ -76,7 +76,7 @@ class DensityEngine:
         self.levels = self.system.levels
 
     def advance(self, leg: Leg, with_phases: bool = True) -> ComplexArray:
-        """Each branch's state in the lab frame; only its populations count without `with_phases`."""
+        """Each branch's state in the lab frame; without `with_phases`, in some other frame."""
         program, size = leg.program(self), self.levels.shape[1]
         if step_bound(self.system, program) * 16 * size**2 <= _PIECE_BYTES:
             kept, angles = evolve(self.system, program, leg.score.samples, leg.states)

@@ -48,7 +48,7 @@ class _Activity(NamedTuple):
     high: float
     """The range of its frequency, in Hz."""
     tones: list[tuple[float, float, float, float]]
-    """Of each drive line: the range of the carrier, the Rabi frequency, and the ns that it plays."""
+    """Of each drive line: the carrier's range, the Rabi frequency, and the ns that it plays."""
     busy_until: float
     excitation: float
     """A bound on its excited population, but for what couplings bring."""

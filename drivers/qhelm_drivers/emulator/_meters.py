@@ -113,7 +113,7 @@ def _overlapping(plays: Sequence[Play], start: Value, duration: Value) -> Iterat
 
 
 def _goes_on(group: Group, timeline: Timeline, time: Value) -> bool:
-    """Whether a drive plays after a time, or a flux pulse starts. A filter's tail does not count."""
+    """Whether a drive plays after a time, or a flux pulse starts: a filter's tail is none."""
     for line in group.lines:
         for play in timeline.plays.get(line.channel, [])[-1:]:
             edge = play.start + play.duration if line.is_drive else play.start
@@ -132,8 +132,8 @@ def _warn_of_drives(
             for play in _overlapping(timeline.plays.get(line.channel, []), start, duration)
         ):
             warnings.warn(
-                f"{line.channel} plays while its qubit is probed; the emulator sees only the levels "
-                "at the start and end of a readout, so that readout's signal is rough",
+                f"{line.channel} plays while its qubit is probed; the emulator sees only the "
+                "levels at the start and end of a readout, so that readout's signal is rough",
                 QhelmWarning,
                 stacklevel=2,
             )

@@ -120,7 +120,7 @@ class Simulation:
         return isinstance(self.engine, DensityEngine)
 
     def nodes(self, family: Family) -> tuple[FloatArray, FloatArray, bool]:
-        """The detunings of the slow noise in rad/ns, their weights, and whether they are a sample."""
+        """The slow noise's detunings in rad/ns, their weights, and whether they are a sample."""
         points, weights, sampled = nodes(
             family.spreads, 32 if isinstance(self.engine, VectorEngine) else 256
         )

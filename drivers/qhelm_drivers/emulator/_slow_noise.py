@@ -19,7 +19,7 @@ _FAINT = 0.02
 
 
 def _exchanges_at_rest(group: Group) -> bool:
-    """Whether excitations move between its transmons without a pulse, so that noise always counts."""
+    """Whether excitations move in the group without a pulse, so that noise always counts."""
     chip = group.wired.chip
     for pair, coupling in chip.pairs.items():
         if set(pair) <= set(group.names):

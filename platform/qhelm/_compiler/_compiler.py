@@ -1,6 +1,7 @@
 """The rules that turn each native operation into pulses."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from operator import itemgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,6 +16,7 @@ from .._circuits import Circuit, Operation
 from .._circuits._operation import Name, final_measurements, is_gate, needs_a_pair, refuse_unbound
 from .._circuits._spellings import respelled
 from ._calibrated import PAIR_GATES, ROTATIONS, calibrated
+from ._feedback import Feedback
 from ._lines import Lines, Updates
 from ._schedule import Block, Schedule
 
@@ -102,12 +104,14 @@ class Lowering:
         names = set(map(itemgetter(0), operations))
         schedule = Schedule(self._lines, timed=bool(self._rules or names & _EXCHANGES))
         readouts: dict[int, PulseId] = {}
+        feedback = None
         # Whoever writes a delay means the wait before that qubit's readout to be just so long.
         for operation in operations if "delay" in names else _last_together(operations):
             name, qubits, params, bits, condition = operation
             try:
                 if condition or (name == "reset" and name not in self._rules):
-                    self._feedback(operation)
+                    feedback = feedback or Feedback(self._platform, self._lines, schedule, readouts)
+                    self._feed_back(operation, feedback)
                 elif block := self._plain.get((name, qubits)):
                     schedule.play(block, *params)
                 elif name == "rz" and name not in self._rules:
@@ -120,10 +124,14 @@ class Lowering:
                 raise type(error)(f"cannot compile {operation}: {error}") from None
         return CompiledCircuit(schedule.sequence, dict(sorted(readouts.items())))
 
-    def _feedback(self, operation: Operation) -> None:
-        """The one place for a reset or a conditional operation."""
-        what = "a condition" if operation.condition else "a reset"
-        raise InputError(f"{what} needs feedback, which pulse sequences cannot express; remove it")
+    def _feed_back(self, operation: Operation, feedback: Feedback) -> None:
+        if operation.condition is None:
+            feedback.reset(operation.qubits[0])
+        elif operation.name in ("measure", "reset", "delay"):
+            raise InputError(f"a {operation.name} cannot be conditional")
+        else:
+            plain = operation._replace(condition=None)
+            feedback.play_if(*operation.condition, operation.qubits, partial(self._gate, plain))
 
     def _block(self, name: str, qubits: tuple[Name, ...]) -> Block:
         if (block := self._blocks.get((name, qubits))) is None:

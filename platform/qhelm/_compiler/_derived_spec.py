@@ -13,6 +13,7 @@ from .._circuits._operation import Name
 from .._device import DeviceSpec, GateSpec, TargetSet
 from ._calibrated import PAIR_GATES, ROTATIONS, calibrated
 from ._compiler import Compiler
+from ._feedback import feedback_latency
 
 if TYPE_CHECKING:
     from .._platform import Platform
@@ -28,10 +29,7 @@ def derived_spec(platform: "Platform", compiler: Compiler) -> DeviceSpec:
     found: dict[str, Durations] = {"rz": {(n,): 0 for n, q in elements.items() if q.drive}}
     for name in (*ROTATIONS, *PAIR_GATES, "measure"):
         found[name] = _durations(platform, name, pairs if name in PAIR_GATES else singles)
-    # A reset is a measurement and a π pulse.
-    found["reset"] = {
-        q: ps + found["gpi"][q] for q, ps in found["measure"].items() if q in found["gpi"]
-    }
+    found["reset"] = _resets(platform, found["measure"].keys() & found["gpi"].keys(), singles)
     found["id"] = found["delay"] = dict.fromkeys(singles, 0)
     gates, targets = [], []
     for name in dict.fromkeys([*found, *compiler.rules]):
@@ -57,6 +55,18 @@ def derived_spec(platform: "Platform", compiler: Compiler) -> DeviceSpec:
     return DeviceSpec(
         name=platform.name, qubits=tuple(elements), gates=tuple(gates), targets=tuple(targets)
     )
+
+
+def _resets(
+    platform: "Platform", able: set[tuple[Name, ...]], singles: list[tuple[Name]]
+) -> Durations:
+    durations: Durations = {}
+    for qubits in singles:
+        with suppress(InputError):
+            gates = platform.natives.single_qubit[qubits[0]]
+            if qubits in able or gates.RESET:
+                durations[qubits] = round(1000 * gates.reset(feedback_latency(platform)).duration)
+    return durations
 
 
 def _durations(platform: "Platform", name: str, places: Iterable[tuple[Name, ...]]) -> Durations:

@@ -8,6 +8,7 @@ from math import remainder, tau
 from qhelm_parameters import (
     Align,
     ChannelId,
+    Conditional,
     InputError,
     Native,
     Pulse,
@@ -51,7 +52,9 @@ class Block:
             (c, stamp_of(i), i.__dict__, i.__dict__.get("relative_phase")) for c, i in self.gate
         ]
         # Barriers and readouts hold ids that only the gate itself knows how to renew.
-        self.stamps = None if any(type(i) in (Align, Readout) for _, i in self.gate) else stamps
+        self.stamps = (
+            None if any(type(i) in (Align, Readout, Conditional) for _, i in self.gate) else stamps
+        )
 
 
 class Schedule:
@@ -63,7 +66,8 @@ class Schedule:
         self.sequence = PulseSequence()
         self._append, self._extend = self.sequence.append, self.sequence.extend
         self._clocks: dict[ChannelId, float] = defaultdict(float)
-        self._frames: dict[Name, float] = defaultdict(float)
+        self.frames: dict[Name, float] = defaultdict(float)
+        self.exchanged = False
         # One random draw serves the whole sequence: ids differ in their low bits.
         self._serial = map(_fresh_serial().__xor__, count()).__next__
 
@@ -88,7 +92,7 @@ class Schedule:
                     fields["relative_phase"] = (own + phase) % tau
                 append((channel, stamp(fields, serial())))
         for qubit, turn in block.turns:
-            self._frames[qubit] += turn
+            self.frames[qubit] += turn
         if joined and block.gate:
             self._extend(zip(reserved, repeat(_barrier(_BARRIER_FIELDS, serial()))))
 
@@ -98,7 +102,7 @@ class Schedule:
         if (drive := lines.drives.get(qubit)) is None:
             lines.home(qubit)
             raise InputError(f"qubit {qubit!r} has no drive to turn")
-        self._frames[qubit] += phase
+        self.frames[qubit] += phase
         fields = {"kind": "virtualz", "phase": phase}
         self._append((drive, _virtual_z(fields, self._serial())))
         for channel in lines.followers.get(qubit, ()):
@@ -106,7 +110,8 @@ class Schedule:
 
     def exchange(self, block: Block, a: Name, b: Name) -> None:
         """Add a gate that swaps the states of two qubits, and so must swap their frames."""
-        frames = {a: self._frames[b], b: self._frames[a]}
+        self.exchanged = True
+        frames = {a: self.frames[b], b: self.frames[a]}
         if True not in block.modulated:
             # Each state takes along the phase that its old qubit's carrier has run up since the
             # start of the sequence, which is when the gate's own virtual Zs are right.
@@ -115,8 +120,8 @@ class Schedule:
             frames[a] += beat
             frames[b] -= beat
         for qubit in frames:
-            if self._frames[qubit]:
-                self.turn(qubit, -self._frames[qubit])
+            if self.frames[qubit]:
+                self.turn(qubit, -self.frames[qubit])
         self.play(block)
         for qubit, frame in frames.items():
             if frame:

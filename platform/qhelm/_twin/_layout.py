@@ -125,5 +125,6 @@ def as_source(platform: Platform) -> str:
         f"        channels=channels, sampling_rate_={platform.sampling_rate!r}, "
         f"feedback_latency_={_FEEDBACK_LATENCY!r}, seed=0\n"
         "    )\n"
-        '    return Hardware(instruments={"emulator": emulator}, qubits=qubits, couplers=couplers)\n'
+        '    instruments = {"emulator": emulator}\n'
+        "    return Hardware(instruments=instruments, qubits=qubits, couplers=couplers)\n"
     )

@@ -208,7 +208,8 @@ def _fit_noise(draft: Draft, calibration: Calibration, name: Name) -> None:
     )
     if on_file and reached < wanted - 0.005:
         draft.mismatch(
-            f"has an assignment fidelity of {wanted:.3f} on file, but T1 = {transmon['t1']['0-1']:.0f} ns "
+            f"has an assignment fidelity of {wanted:.3f} on file, but T1 = "
+            f"{transmon['t1']['0-1']:.0f} ns "
             f"and the pulses on file allow only {reached:.3f}; the twin keeps T1",
             "native_gates",
             "single_qubit",

@@ -172,16 +172,17 @@ def check_pairs(draft: Draft) -> None:
                     continue
                 message = f"has a process fidelity of {fidelity:.3f} without noise"
                 if gate == "CZ":
-                    right, left, both = _diagonal(draft, native, pair)
-                    if (
-                        corrected := abs(
-                            1 + abs(right) + abs(left) - both * np.exp(-1j * np.angle(right * left))
-                        )
-                        ** 2
-                        / 16
-                    ) > _GOOD_ENOUGH:
-                        message += (
-                            f"; it would have {corrected:.3f} with {np.angle(left):.3f} added to the "
-                            f"virtual Z of {pair[0]} and {np.angle(right):.3f} to that of {pair[1]}"
-                        )
+                    message += _phase_remedy(_diagonal(draft, native, pair), pair)
                 draft.mismatch(message, "native_gates", "two_qubit", pair, gate)
+
+
+def _phase_remedy(diagonal: ComplexArray, pair: tuple[Name, Name]) -> str:
+    """The virtual Zs that would repair a CZ, if they alone are wrong."""
+    right, left, both = diagonal
+    trace = 1 + abs(right) + abs(left) - both * np.exp(-1j * np.angle(right * left))
+    if (corrected := abs(trace) ** 2 / 16) < _GOOD_ENOUGH:
+        return ""
+    return (
+        f"; it would have {corrected:.3f} with {np.angle(left):.3f} added to the virtual Z of "
+        f"{pair[0]} and {np.angle(right):.3f} to that of {pair[1]}"
+    )

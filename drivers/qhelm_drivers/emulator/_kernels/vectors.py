@@ -139,7 +139,7 @@ def _make_carry(digest: str):  # type: ignore[no-untyped-def]
         side: int,
         active: int,
     ) -> tuple[int, int]:
-        """Takes and returns the buffer that holds the trajectories, in the lab frame, and their number.
+        """Takes and returns the trajectories' buffer and their number. They are in the lab frame.
 
         `gates` are by step, direction and pair. The pairs are taken forwards and backwards in
         turn, which cancels the leading error of taking them one at a time.
