@@ -37,6 +37,9 @@ class InstrumentSettings(BaseModel):
 class _Holders(set[object]):
     """The platforms that have an instrument open. A copy of the instrument is open to none."""
 
+    claim: Any = None
+    """The lock on an exclusive instrument's address."""
+
     def __reduce__(self) -> tuple[Any, ...]:
         return _Holders, ()
 
@@ -48,8 +51,10 @@ class Instrument(BaseModel, ABC):
 
     address: str
     settings: InstrumentSettings | None = None
+    exclusive: bool = False
+    """Whether a second process on this machine is refused the same address."""
 
-    _holders: set[object] = PrivateAttr(default_factory=_Holders)
+    _holders: _Holders = PrivateAttr(default_factory=_Holders)
 
     @property
     def signature(self) -> str:
@@ -66,6 +71,9 @@ class Instrument(BaseModel, ABC):
 
     def setup(self, *args: Any, **config: Any) -> None:
         """Apply the fields of the config named like this instrument. Called before each run."""
+
+    def _check_setup(self, config: dict[str, Any]) -> None:
+        """Refuse what `setup` would refuse, without touching the instrument."""
 
 
 class Controller(Instrument):
@@ -103,6 +111,28 @@ class Controller(Instrument):
         return partial(self.play, job.configs, job.sequences, job.options, job.sweepers)
 
 
+class TriggeredController(Controller):
+    """A controller that can also wait for another to start it."""
+
+    @abstractmethod
+    def arm(
+        self,
+        configs: dict[str, Config],
+        sequences: list[PulseSequence],
+        options: ExecutionParameters,
+        sweepers: list[ParallelSweepers],
+    ) -> None:
+        """Load what `play` would play, and return once waiting for the trigger."""
+
+    @abstractmethod
+    def collect(self) -> Results:
+        """Wait, with a timeout, for the run to end, and return what `play` would."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """Stop waiting or playing. It is called after any failure, so it must not mind either."""
+
+
 class TimelineController(Controller):
     """A controller that reads a job's timelines rather than its sequences."""
 
@@ -132,10 +162,20 @@ class TimelineController(Controller):
         options: ExecutionParameters,
         sweepers: list[ParallelSweepers],
     ) -> Results:
+        return self._compiled(configs, sequences, options, sweepers)()
+
+    def _compiled(
+        self,
+        configs: dict[str, Config],
+        sequences: Any,
+        options: ExecutionParameters,
+        sweepers: Any,
+    ) -> Callable[[], Results]:
         elements = self._wiring.elements if self._wiring else {}
         wiring = Wiring(self.channels, self.sampling_rate, elements, (), self.feedback_latency)
-        job = make_job(configs, sequences, Settings().fill(options), sweepers, wiring)
-        return self._compile(job)()
+        return self._compile(
+            make_job(configs, sequences, Settings().fill(options), sweepers, wiring)
+        )
 
     def _prepare_job(self, job: Job) -> Run:
         play = (self.model_extra or {}).get("play", self.play)

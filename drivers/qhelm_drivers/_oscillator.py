@@ -104,7 +104,7 @@ class LocalOscillator(Instrument):
         """Set `frequency`, `power` or `ref_osc_source`, at once or when next connected."""
         self._apply(config)
 
-    def _check(self, config: dict[str, Any]) -> None:
+    def _check_setup(self, config: dict[str, Any]) -> None:
         known = type(self.settings).model_fields
         for name, value in config.items():
             if name not in known:
@@ -115,7 +115,7 @@ class LocalOscillator(Instrument):
                 raise InputError(f"{self.signature}: {name} must be finite, got {brief(value)}")
 
     def _apply(self, config: dict[str, Any]) -> None:
-        self._check(config)
+        self._check_setup(config)
         for name, value in config.items():
             if value is None:
                 continue

@@ -1,13 +1,14 @@
 """Wiring: the channels of an instrument, and the channels of a qubit."""
 
 import re
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_serializer
 
 from ._errors import InputError
 from ._ids import ChannelId, QubitId, pair_id, qubit_id, rekeyed
-from ._model import Model, join
+from ._model import Model, Problem, Real, join
 
 
 class Channel(Model):
@@ -33,12 +34,22 @@ class Channel(Model):
 class DcChannel(Channel):
     """An unmodulated output, such as a flux line."""
 
+    limits: tuple[Real, Real] | None = None
+    """The least and the most that offset plus waveform may be."""
+
+    def _problems(self) -> Iterator[Problem]:
+        yield from super()._problems()
+        if self.limits and self.limits[0] > self.limits[1]:
+            yield Problem("limits", f"must be (lowest, highest), got {self.limits}")
+
 
 class IqChannel(Channel):
     """A modulated output. `mixer` and `lo` name configs."""
 
     mixer: str | None = None
     lo: str | None = None
+    limit: Real | None = None
+    """The largest fraction of full scale that a waveform may reach."""
 
     def iqout(self, id_: ChannelId) -> ChannelId | None:
         return id_

@@ -3,7 +3,14 @@
 The names in `__all__` are the public interface; `docs/reference.md` describes them.
 """
 
-from qhelm_drivers import Controller, Instrument, InstrumentSettings, LocalOscillator
+from qhelm_drivers import (
+    BiasSource,
+    Controller,
+    Instrument,
+    InstrumentSettings,
+    LocalOscillator,
+    TriggeredController,
+)
 from qhelm_parameters import (
     Acquisition,
     AcquisitionChannel,
@@ -89,6 +96,7 @@ __all__ = [
     "Argument",
     "AveragingMode",
     "BaseEnvelope",
+    "BiasSource",
     "Channel",
     "ChannelConfig",
     "ChannelId",
@@ -153,6 +161,7 @@ __all__ = [
     "Snz",
     "Sweeper",
     "TargetSet",
+    "TriggeredController",
     "TwoQubitNatives",
     "Violation",
     "VirtualZ",

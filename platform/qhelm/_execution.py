@@ -1,21 +1,17 @@
-"""One run: check, set up the passive instruments, play, and check what comes back."""
+"""Planning a run: every check and refusal, before any instrument is touched."""
 
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
-
-from qhelm_drivers import Controller, Instrument
-from qhelm_drivers._instrument import Results, Run
+from qhelm_drivers import BiasSource, Controller, Instrument
 from qhelm_parameters import (
     ChannelId,
-    Config,
     ExecutionParameters,
     InputError,
-    InstrumentError,
     ParallelSweepers,
     Parameters,
     PulseSequence,
@@ -25,45 +21,11 @@ from qhelm_parameters._errors import brief
 from qhelm_parameters._job import Job, Wiring, make_job
 
 from ._active_reset import with_resets
+from ._channel_limits import check_limits, has_limits
 from ._hardware import QubitMap, controller_channels
+from ._plan import Part, Plan, Share, setup_fields
 from ._predistortion import predistorted
-from ._software_loop import store
-
-
-class _Part(NamedTuple):
-    """What one controller plays in one go."""
-
-    controller: str
-    job: Job
-    run: Run
-    where: tuple[int | slice, ...] | None
-    """Its place in the sweep; None if it only applies biases."""
-
-
-class Plan(NamedTuple):
-    """A run that every check and every controller has accepted."""
-
-    job: Job
-    parts: list[_Part]
-    instruments: Mapping[str, Instrument]
-
-    def carry_out(self) -> Results:
-        """Set the instruments and play."""
-        results: Results = {}
-        for name, job, run, where in self.parts:
-            for each in (n for n in self.instruments if n in job.configs and where is not None):
-                self.instruments[each].setup(**setup_fields(job.configs[each]))
-            returned = _checked_results(name, job, run())
-            wanted = (
-                {id_: returned[id_] for id_ in self.job.result_shapes} if where is not None else {}
-            )
-            store(results, self.job, where or (), wanted)
-        return results
-
-
-def setup_fields(config: Config) -> dict[str, Any]:
-    """What an instrument's `setup` is given: neither the kind nor a stray field."""
-    return config.model_dump(exclude={"kind", *config._strays()})
+from ._sharing import playing, share
 
 
 def plan(
@@ -79,38 +41,80 @@ def plan(
     controllers = {name: i for name, i in instruments.items() if isinstance(i, Controller)}
     if not controllers:
         raise InputError("the platform has no controller to play on")
-    passive = [
-        name for name in instruments if name in parameters.configs and name not in controllers
-    ]
-    owners = sole_owners([*qubits.items(), *couplers.items()])
-    lead = _leading_controller(controllers, sequences)
-    channels = controller_channels(controllers) | controllers[lead].channels
-    wiring = Wiring(
-        channels,
-        _rate(lead, controllers[lead]),
-        owners,
-        passive,
-        controllers[lead].feedback_latency,
+    configs, owners = parameters.configs, sole_owners([*qubits.items(), *couplers.items()])
+    passive = [name for name in instruments if name in configs and name not in controllers]
+    wirings = {
+        name: Wiring(each.channels, _rate(name, each), owners, passive, each.feedback_latency)
+        for name, each in controllers.items()
+    }
+    lead = _busiest_controller(controllers, sequences)
+    whole = replace(
+        wirings[lead], channels=controller_channels(controllers) | controllers[lead].channels
     )
-    asked = job = make_job(
-        parameters.configs, sequences, parameters.settings.fill(options), sweepers, wiring
-    )
+    asked = job = make_job(configs, sequences, parameters.settings.fill(options), sweepers, whole)
     if not job.sequences:
-        return Plan(job, [], instruments)
+        return Plan(job, [], instruments, configs)
     if job.options.fast_reset:
-        sequences = with_resets(job, qubits, parameters.native_gates)
-        job = make_job(parameters.configs, sequences, job.options, job.sweepers, wiring)
-    parts = []
-    for where, played in predistorted(job, controllers[lead].applies_filters):
-        _check_one_controller(played, lead, controllers[lead])
-        for name, controller in controllers.items():
-            if name != lead:
-                # It plays nothing, but its biases have to be in place.
-                idle = Wiring(controller.channels, _rate(name, controller), owners)
-                quiet = make_job(played.configs, [PulseSequence()], played.options, [], idle)
-                parts.append(_Part(name, quiet, controller._prepare_job(quiet), None))
-        parts.append(_Part(lead, played, controllers[lead]._prepare_job(played), where))
-    return Plan(asked, parts, instruments)
+        job = make_job(
+            configs,
+            with_resets(job, qubits, parameters.native_gates),
+            job.options,
+            job.sweepers,
+            whole,
+        )
+    parts = [
+        _part(where, each, controllers, wirings) for where, each in _finished(job, controllers)
+    ]
+    for name in passive:
+        given = [part.job.configs[name] for part in parts] + [configs[name]] * isinstance(
+            instruments[name], BiasSource
+        )
+        for config in {id(config): config for config in given}.values():
+            instruments[name]._check_setup(setup_fields(config))
+    return Plan(asked, parts, instruments, configs)
+
+
+def _finished(
+    job: Job, controllers: Mapping[str, Controller]
+) -> list[tuple[tuple[int | slice, ...], Job]]:
+    """The job at each point that is stepped from here, predistorted and within the limits."""
+    stepped = {
+        axis
+        for axis, level in enumerate(job.sweepers)
+        if any(name in job.wiring.passive for sweeper in level for name in sweeper.channels or ())
+    }
+    own_filters = {
+        name for each in controllers.values() if each.applies_filters for name in each.channels
+    }
+    jobs = list(predistorted(job, own_filters, stepped))
+    if job.sweepers and any(len(playing(each, controllers)) > 1 for _, each in jobs):
+        # Controllers cannot step a sweep together.
+        jobs = list(predistorted(job, own_filters, set(range(len(job.sweepers)))))
+    for _, each in predistorted(job) if own_filters and has_limits(job) else jobs:
+        check_limits(each)
+    return jobs
+
+
+def _part(
+    where: tuple[int | slice, ...],
+    job: Job,
+    controllers: Mapping[str, Controller],
+    wirings: Mapping[str, Wiring],
+) -> Part:
+    names = playing(job, controllers)
+    idle: list[Share] = []
+    active: list[Share] = []
+    for name in dict.fromkeys([*names, *controllers]):
+        own = job
+        if name not in names:
+            own = make_job(job.configs, [PulseSequence()], job.options, [], wirings[name])
+        elif len(names) > 1:
+            own = share(job, name, wirings[name])
+        elif wirings[name].sampling_rate != job.wiring.sampling_rate:
+            own = make_job(job.configs, job.sequences, job.options, job.sweepers, wirings[name])
+        made = Share(name, controllers[name], own, controllers[name]._prepare_job(own))
+        (active if name in names else idle).append(made)
+    return Part(where, job, idle, active)
 
 
 def _rate(name: str, controller: Controller) -> float:
@@ -132,49 +136,9 @@ def sole_owners(elements: Iterable[tuple[int | str, Qubit]]) -> dict[ChannelId, 
     return {channel: name for channel, name in listed if counts[channel] == 1}
 
 
-def _leading_controller(controllers: dict[str, Controller], sequences: Any) -> str:
+def _busiest_controller(controllers: dict[str, Controller], sequences: Any) -> str:
     """The controller that has most of the channels in the sequences."""
     if len(controllers) == 1 or not isinstance(sequences, list | tuple):
         return next(iter(controllers))
     used = {name for each in sequences if isinstance(each, PulseSequence) for name in each.channels}
     return max(controllers, key=lambda name: len(used & controllers[name].channels.keys()))
-
-
-def _check_one_controller(job: Job, name: str, controller: Controller) -> None:
-    used = {name for name, _ in job.swept_settings}
-    for timeline in job.timelines:
-        used.update(timeline.channels)
-    if others := sorted(used & job.wiring.channels.keys() - controller.channels.keys()):
-        raise InputError(
-            f"the run needs {', '.join(others)} besides the channels of the controller {name!r}, "
-            "but qhelm cannot start two controllers together"
-        )
-
-
-def _checked_results(name: str, job: Job, returned: Any) -> Results:
-    """Turn a driver's wrong shape into an error here, not into a wrong fit later."""
-    blame = f"the controller {name!r} returned"
-    if returned is None and not job.result_shapes:
-        return {}
-    if not isinstance(returned, Mapping):
-        raise InstrumentError(f"{blame} {brief(returned)} instead of a dict of results")
-    if unasked := returned.keys() - job.result_shapes.keys():
-        raise InstrumentError(
-            f"{blame} a result for {brief(unasked.pop())}, which is no acquisition's id"
-        )
-    results = {}
-    for capture in job.captures:
-        channel = capture.channel
-        if capture.id not in returned:
-            raise InstrumentError(f"{blame} no result for an acquisition on {channel}")
-        try:
-            data, shape = np.asarray(returned[capture.id]), job.result_shapes[capture.id]
-        except ValueError:
-            raise InstrumentError(f"{blame} ragged data for an acquisition on {channel}") from None
-        if data.shape != shape or data.dtype.kind not in "biuf":
-            raise InstrumentError(
-                f"{blame} {data.dtype} of shape {data.shape} for an acquisition on {channel}, "
-                f"where the options ask for real numbers of shape {shape}"
-            )
-        results[capture.id] = data
-    return results

@@ -97,7 +97,7 @@ class _Scene:
             acquisition_type=AcquisitionType.INTEGRATION,
         )
         self.written = make_job(platform.parameters.configs, [sequence], options, [], wiring)
-        ((_, job),) = predistorted(self.written, False)
+        ((_, job),) = predistorted(self.written)
         self.duration, chip = bounds(job.timelines[0].duration)[1], wire(job).chip
         self.qubits = [platform.qubit(name)[1] for name in qubits]
         self.transmons = [required_transmon(job, chip, qubit.channels[0]) for qubit in self.qubits]

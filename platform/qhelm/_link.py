@@ -9,6 +9,7 @@ from qhelm_drivers import Instrument
 from qhelm_parameters import Config, InstrumentError
 
 from . import _interrupts
+from ._claims import claim
 
 
 class Link:
@@ -51,9 +52,12 @@ class Link:
         try:
             if not instrument._holders:
                 with _naming(name, "connect"):
+                    if instrument.exclusive:
+                        instrument._holders.claim = claim(instrument.address)
                     instrument.connect()
         except InstrumentError:
             self.opened.pop()
+            _release(instrument)
             raise
         instrument._holders.add(self)
 
@@ -73,6 +77,8 @@ class Link:
                             instrument.disconnect()
                 except BaseException as error:
                     failures.append(error)
+                if not instrument._holders:
+                    _release(instrument)
             _interrupts.forget(id(self))
         for failure in failures:
             if not isinstance(failure, Exception):
@@ -89,6 +95,12 @@ class Link:
             self.switching,
         ):
             yield
+
+
+def _release(instrument: Instrument) -> None:
+    lock, instrument._holders.claim = instrument._holders.claim, None
+    if lock is not None:
+        lock.release()
 
 
 @contextmanager

@@ -35,9 +35,10 @@ from ._circuits import Circuit
 from ._compiler import CircuitResult, CompiledCircuit, Compiler, _running
 from ._compiler._derived_spec import derived_spec
 from ._device import DeviceSpec
-from ._execution import plan, setup_fields
+from ._execution import plan
 from ._hardware import QubitMap, controller_channels
 from ._link import Link
+from ._plan import setup_fields
 from ._transpiler import Placement
 
 Pair = tuple[int | str, int | str]

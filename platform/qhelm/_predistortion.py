@@ -5,7 +5,7 @@ the matrix are gone.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Set
 from typing import Any, cast
 
 import numpy as np
@@ -38,24 +38,20 @@ Routes = dict[ChannelId, dict[ChannelId, float]]
 
 
 def predistorted(
-    job: Job, filters_in_hardware: bool
+    job: Job, unfiltered: Collection[ChannelId] = (), stepped: Set[int] = frozenset()
 ) -> Iterator[tuple[tuple[int | slice, ...], Job]]:
-    """The jobs that a controller is to play, each with its place in the sweep."""
+    """The jobs that a controller is to play, each with its place in the sweep.
+
+    The `unfiltered` channels keep their filters, and the `stepped` axes are looped in any case.
+    """
     routes = _compensation(job)
-    filtering = (
-        []
-        if filters_in_hardware
-        else [
-            name
-            for name, channel in job.wiring.channels.items()
-            if isinstance(channel, DcChannel) and getattr(job.configs.get(name), "filters", None)
-        ]
-    )
-    stepped = {
-        axis
-        for axis, level in enumerate(job.sweepers)
-        if any(name in job.wiring.passive for sweeper in level for name in sweeper.channels or ())
-    }
+    filtering = [
+        name
+        for name, channel in job.wiring.channels.items()
+        if isinstance(channel, DcChannel)
+        and name not in unfiltered
+        and getattr(job.configs.get(name), "filters", None)
+    ]
     if not routes and not filtering and not stepped:
         yield (), job
         return
@@ -65,7 +61,7 @@ def predistorted(
     }
     outputs = {output for shares in shaped.values() for output in shares}
     filters = {name: _taps(job, name) for name in filtering if name in outputs}
-    for part in slices(job, stepped | _looped_axes(job, routes, shaped)):
+    for part in slices(job, _looped_axes(job, routes, shaped) | stepped):
         configs, sweepers = _compensated_offsets(part, routes)
         configs |= {name: configs[name].model_copy(update={"filters": []}) for name in filtering}
         sequences = [_shaped(sequence, job, shaped, filters) for sequence in part.sequences]

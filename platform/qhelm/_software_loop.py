@@ -82,3 +82,15 @@ def store(whole: Results, job: Job, where: tuple[int | slice, ...], part: Result
         if id_ not in whole:
             whole[id_] = np.zeros(job.result_shapes[id_], data.dtype)
         whole[id_][(*shots, *where)] = data
+
+
+def masked(results: Results, job: Job, measured: list[tuple[int | slice, ...]]) -> Results:
+    """The results of an unfinished loop, with what was not measured masked."""
+    shots = () if job.options.averaging_mode.average else (slice(None),)
+    partial: Results = {}
+    for id_, data in results.items():
+        mask = np.ones(data.shape, bool)
+        for where in measured:
+            mask[(*shots, *where)] = False
+        partial[id_] = np.ma.masked_array(data, mask)
+    return partial

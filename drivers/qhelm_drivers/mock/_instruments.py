@@ -17,7 +17,7 @@ from qhelm_parameters._errors import (
 )
 from qhelm_parameters._job import Job
 
-from .._instrument import Results, TimelineController
+from .._instrument import Results, TimelineController, TriggeredController
 from .._oscillator import LocalOscillator
 from ._signals import made_up
 
@@ -43,10 +43,10 @@ class _Failing(BaseModel):
             raise InstrumentError(f"{type(self).__name__} failed to {stage}, as requested")
 
 
-class MockController(_Failing, TimelineController):
+class MockController(_Failing, TimelineController, TriggeredController):
     """Returns seeded random data of the right shape, whatever the pulses are.
 
-    It can `fail` at "connect", "play", "timeout" and "disconnect".
+    It can `fail` at "connect", "arm", "play", "timeout" and "disconnect".
     """
 
     address: str = "mock"
@@ -57,7 +57,26 @@ class MockController(_Failing, TimelineController):
     played: list[Job] = Field(default_factory=list, exclude=True, repr=False)
     """The last 100 runs, each with `sequences`, `sweepers`, `options` and `configs`."""
 
-    _STAGES = ("connect", "play", "timeout", "disconnect")
+    _STAGES = ("connect", "arm", "play", "timeout", "disconnect")
+    _armed: Callable[[], Results] | None = PrivateAttr(None)
+
+    @property
+    def is_armed(self) -> bool:
+        """Whether it is waiting for another controller to start it."""
+        return self._armed is not None
+
+    def arm(self, configs: Any, sequences: Any, options: Any, sweepers: Any) -> None:
+        self._attempt("arm")
+        self._armed = self._compiled(configs, sequences, options, sweepers)
+
+    def collect(self) -> Results:
+        run, self._armed = self._armed, None
+        if run is None:
+            raise InstrumentError(f"{self.signature} has not been armed")
+        return run()
+
+    def stop(self) -> None:
+        self._armed = None
 
     @property
     def sampling_rate(self) -> float:

@@ -9,7 +9,15 @@ import numba
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "nsz", "reassoc"}}
+# No kernel allocates. Without Numba's runtime it skips counting references, which would cost more
+# than a small step and a third of the compiling.
+_OPTIONS = {
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "reassoc"},
+}
 
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
@@ -27,21 +35,17 @@ def entry_point(function: F) -> F:
         return cast(F, numba.njit(function, **_OPTIONS))
 
 
-def inner(function: F) -> F:
-    """Compile a kernel that only kernels call and that allocates nothing.
-
-    Without Numba's runtime it skips counting references, which costs more than a small step.
-    """
-    flags = {
-        "_nrt": False,
-        "no_cpython_wrapper": True,
-        "no_cfunc_wrapper": True,
-        "forceinline": True,
-    }
-    kernel = numba.njit(function, **flags, **_OPTIONS)
+def inner(function: F, inline: bool = True) -> F:
+    """Compile a kernel that only kernels call. Inlined, it is spared passing its many arrays."""
+    kernel = numba.njit(function, no_cpython_wrapper=True, forceinline=inline, **_OPTIONS)
     resolve = kernel.get_call_template
     # Otherwise each constant argument would compile the kernel once more.
     kernel.get_call_template = lambda args, named: resolve(
         tuple(map(numba.types.unliteral, args)), named
     )
     return cast(F, kernel)
+
+
+def bulky(function: F) -> F:
+    """`inner` for a kernel so large that copies of it would slow the compiling."""
+    return inner(function, inline=False)

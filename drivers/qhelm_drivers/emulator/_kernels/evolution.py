@@ -10,7 +10,7 @@ import numpy as np
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray, IntArray
 
-from .compiling import SOURCE_DIGEST, entry_point, inner
+from .compiling import SOURCE_DIGEST, bulky, entry_point, inner
 from .layout import FRAME, LENGTH, PARENT, SLOT, STRETCH, Program, Steps, System
 from .matrices import conjugate_by, copy, square
 from .states import decohere, from_real, rotate, to_real
@@ -96,7 +96,7 @@ def _apply(superoperator: FloatArray, store: _Store) -> None:
     from_real(result, store.states[0])
 
 
-@inner
+@bulky
 def _make_superoperators(
     system: System, steps: Steps, target: int, place: int, store: _Store
 ) -> None:

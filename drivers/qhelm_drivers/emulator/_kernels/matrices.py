@@ -4,7 +4,7 @@ import math
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 
-from .compiling import inner
+from .compiling import bulky, inner
 
 
 @inner
@@ -27,7 +27,7 @@ def set_identity(out: ComplexArray) -> None:
             out[row, column] = 1.0 if row == column else 0.0
 
 
-@inner
+@bulky
 def multiply(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None:
     """out = left · right, skipping the zeros that conserved blocks leave in `left`."""
     size = len(out)
@@ -41,7 +41,7 @@ def multiply(left: ComplexArray, right: ComplexArray, out: ComplexArray) -> None
                     out[row, column] += factor * right[middle, column]
 
 
-@inner
+@bulky
 def square(matrix: FloatArray, out: FloatArray) -> None:
     """out = matrix², skipping the zeros between a superoperator's blocks."""
     size = len(out)
@@ -55,7 +55,7 @@ def square(matrix: FloatArray, out: FloatArray) -> None:
                     out[row, column] += factor * matrix[middle, column]
 
 
-@inner
+@bulky
 def conjugate_by(unitary: ComplexArray, state: ComplexArray, spare: ComplexArray) -> None:
     """state = unitary · state · unitary†, for a Hermitian state."""
     size = len(state)
@@ -69,7 +69,7 @@ def conjugate_by(unitary: ComplexArray, state: ComplexArray, spare: ComplexArray
             state[row, column] = total if column > row else total.real
 
 
-@inner
+@bulky
 def propagate(
     hamiltonian: ComplexArray, time: float, out: ComplexArray, spare: ComplexArray
 ) -> None:

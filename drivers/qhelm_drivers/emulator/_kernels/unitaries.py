@@ -7,7 +7,7 @@ import numpy as np
 
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 
-from .compiling import SOURCE_DIGEST, entry_point, inner
+from .compiling import SOURCE_DIGEST, bulky, entry_point, inner
 from .layout import (
     DRIVE,
     FIRST_LINE,
@@ -171,7 +171,7 @@ def _fastest_beat(system: System, stretch: FloatArray, bench: Bench) -> float:
     return fastest + strength
 
 
-@inner
+@bulky
 def _split(
     system: System,
     stretch: FloatArray,
@@ -207,7 +207,7 @@ def _split(
                     )
 
 
-@inner
+@bulky
 def _kick(system: System, transmon: int, area: complex, out: ComplexArray, bench: Bench) -> None:
     """out = exp(−i(area·a + h.c.)) · out, from the eigenvectors of a + a†."""
     depth, vectors, kick = len(system.ladder_values), system.ladder_vectors, bench.kick
