@@ -1,6 +1,8 @@
 """Resets and gates that depend on a measured bit, as conditional pulses."""
 
+from collections import defaultdict
 from collections.abc import Callable, Mapping
+from math import remainder, tau
 from typing import TYPE_CHECKING
 
 from qhelm_drivers import Controller
@@ -14,6 +16,7 @@ from qhelm_parameters import (
     PulseSequence,
     VirtualZ,
 )
+from qhelm_parameters._sequence import turned
 
 from .._circuits._operation import Name
 from ._calibrated import calibrated
@@ -30,6 +33,18 @@ def feedback_latency(platform: "Platform") -> float:
     if (latency := next((each.feedback_latency for each in controllers), None)) is None:
         raise InputError("that needs feedback, which the platform's controller does not have")
     return latency
+
+
+def _without_virtual_zs(sequence: PulseSequence) -> PulseSequence:
+    """The same pulses at the same phases, leaving the frames as they were."""
+    phases: dict[ChannelId, float] = defaultdict(float)
+    pulses = PulseSequence()
+    for channel, each in sequence:
+        if isinstance(each, VirtualZ):
+            phases[channel] += each.phase
+        else:
+            pulses.append((channel, turned(each, phases[channel])))
+    return pulses
 
 
 class Feedback:
@@ -65,22 +80,16 @@ class Feedback:
                 play(self._schedule)
             return
         play(alone := Schedule(self._lines, timed=True))
-        pulses = PulseSequence(entry for entry in alone.sequence if type(entry[1]) is not VirtualZ)
-        driven = any(
-            self._lines.modulated(name) for name, each in pulses if isinstance(each, Pulse)
-        )
-        turns = {qubit: phase for qubit, phase in alone.frames.items() if phase}
-        if pulses.acquisitions or alone.exchanged or (turns and driven):
+        pulses = _without_virtual_zs(alone.sequence)
+        nested = any(isinstance(each, Conditional) for _, each in pulses)
+        if pulses.acquisitions or alone.exchanged or nested:
             raise InputError(
-                "only rotations, and gates of flux pulses that leave the qubits in place, can be "
-                "conditional"
+                "a gate that swaps its qubits, or that has a readout or feedback of its own, "
+                "cannot be conditional"
             )
-        # A virtual Z cannot depend on the shot, but two π pulses turn about z as well.
-        for qubit, phase in turns.items():
-            half_turn = Block(calibrated(self._platform, "gpi", (qubit,)), (qubit,), self._lines)
-            (twice := Schedule(self._lines, timed=False)).play(half_turn)
-            twice.play(half_turn, -phase / 2)
-            pulses |= twice.sequence
+        for qubit, phase in alone.frames.items():
+            if abs(remainder(phase, tau)) > 1e-12:
+                pulses |= self._real_turn(qubit, phase)
         on, back = self._wait_for(self._readouts[bit], qubits)
         start, sequence = len(self._schedule.sequence), self._schedule.sequence
         self._schedule.play(Block(pulses, qubits, self._lines, len(qubits) == 2))
@@ -93,6 +102,14 @@ class Feedback:
             else (name, each)
             for name, each in sequence[start:]
         ]
+
+    def _real_turn(self, qubit: Name, phase: float) -> PulseSequence:
+        """A virtual Z cannot depend on the shot, but two π pulses turn about z as well."""
+        half_turn = Block(calibrated(self._platform, "gpi", (qubit,)), (qubit,), self._lines)
+        (twice := Schedule(self._lines, timed=False)).play(half_turn)
+        # The pulses must also stand in for any virtual Z of their own.
+        twice.play(half_turn, -phase / 2 - twice.frames[qubit])
+        return _without_virtual_zs(twice.sequence)
 
     def _wait_for(self, readout: PulseId, qubits: tuple[Name, ...]) -> tuple[ChannelId, int]:
         """Hold the qubits until a readout is known; give its channel and how many followed it."""
