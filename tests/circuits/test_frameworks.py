@@ -178,3 +178,27 @@ def in_qibo(build):
 def test_what_a_processor_cannot_do_is_refused(build, cause):
     with pytest.raises(InputError, match=cause):
         Circuit.load(build())
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (0, 2, 1), (1, 0, 2), (1, 2, 0)])
+def test_a_decomposed_cirq_gate_does_not_depend_on_which_qubits_are_neighbours(order):
+    gate = cirq.ThreeQubitDiagonalGate([0.1 * n**2 + 0.03 * n**3 for n in range(8)])
+    source = cirq.Circuit(gate.on(*map(cirq.LineQubit, order)))
+    assert_same_unitary(Circuit.load(source).unitary(), source.unitary())
+
+
+@pytest.mark.parametrize(
+    "gate",
+    [
+        gates.CU3(1, 0, 0.3, 0.9, 0.5),
+        gates.PRX(1, 0.3, 0.9),
+        gates.MS(1, 0, 0.3, 0.9, 0.5),
+        gates.CSXDG(1, 0),
+        gates.FSWAP(1, 0),
+    ],
+    ids=lambda gate: gate.name,
+)
+def test_qibos_openqasm_means_qibos_gates(gate):
+    source = qibo.Circuit(2)
+    source.add(gate)
+    assert_same_unitary(Circuit.load(source.to_qasm()).unitary(), source.unitary(NumpyBackend()))

@@ -202,3 +202,39 @@ def test_a_damaged_file_loads_or_is_refused(text, at, cut, inserted):
     with contextlib.suppress(InputError):
         circuit = Circuit.load(text[:at] + inserted + text[at + cut :])
         assert Circuit.load(circuit.to_qasm()).operations == circuit.operations
+
+
+def test_cirqs_openqasm_3_with_a_condition():
+    a, b = cirq.LineQubit.range(2)
+    source = cirq.Circuit(cirq.measure(a, key="m"), cirq.X(b).with_classical_controls("m"))
+    loaded = Circuit.load(source.to_qasm(version="3.0"))
+    assert loaded.operations == Circuit.load(source).operations
+
+
+@pytest.mark.parametrize(
+    ("declaration", "bit"), [("bit c", "c"), ("bit[1] c", "c"), ("output bit[2] c", "c[0]")]
+)
+@pytest.mark.parametrize(
+    ("test", "value"),
+    [
+        ("{}", 1),
+        ("!{}", 0),
+        ("{} == 0", 0),
+        ("{} != 0", 1),
+        ("{} != true", 0),
+        ("1 == {}", 1),
+        ("!({} == 1)", 0),
+        ('{} == "1"', 1),
+        ("bool({})", 1),
+    ],
+)
+def test_the_ways_to_test_one_bit(declaration, bit, test, value):
+    text = f"qubit q; {declaration}; if ({test.format(bit)}) x q; else y q;"
+    conditions = [each.condition for each in Circuit.load(QASM3 + text)]
+    assert conditions == [(0, value), (0, 1 - value)]
+
+
+@pytest.mark.parametrize("test", ["c", "c != 0", "c == 1", "c[0] && c[1]", "c[0:1] == 1", "d"])
+def test_other_conditions_are_refused_with_their_line(test):
+    with pytest.raises(InputError, match=r"line 3: a condition on .* is not supported"):
+        Circuit.load(QASM3 + f"qubit q; bit[2] c; if ({test}) x q;")

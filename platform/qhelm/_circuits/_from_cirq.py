@@ -201,7 +201,10 @@ def _as_phased_xz(matrix: Any) -> tuple[Any, ...]:
 
 def _decomposed(operation: Any, depth: int) -> list[Any]:
     _limits.check_depth(depth)
-    if (steps := cirq.decompose_once(operation, None)) is None:
+    # Cirq reorders neighbouring qubits as it decomposes, which changes some gates' matrices.
+    apart = {q: cirq.NamedQubit(str(at)) for at, q in enumerate(operation.qubits)}
+    back = {new: old for old, new in apart.items()}
+    if (steps := cirq.decompose_once(operation.transform_qubits(apart), None)) is None:
         remedy = "resolve its symbols" if cirq.is_parameterized(operation) else "remove it"
         raise InputError(f"{operation} is neither a known gate nor a measurement; {remedy}")
-    return list(steps)
+    return [step.transform_qubits(lambda qubit: back.get(qubit, qubit)) for step in steps]

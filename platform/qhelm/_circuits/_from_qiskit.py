@@ -183,12 +183,16 @@ def _condition(condition: Any) -> tuple[Any, int]:
         target = target[0]
     if not isinstance(target, qk.Clbit) or value not in (0, 1):
         wide = isinstance(target, qk.ClassicalRegister)
-        tested = f"the {target.size} bits of {target.name!r}" if wide else "this expression"
-        raise InputError(
-            f"a condition on {tested} is not supported: {SUPPORTED_CONTROL}; compare a single "
-            "bit, or a register of one bit, with 0 or 1"
-        )
+        raise wide_condition(f"the {target.size} bits of {target.name!r}" if wide else None)
     return target, int(value)
+
+
+def wide_condition(tested: str | None) -> InputError:
+    """The refusal of a condition that is not on one bit."""
+    return InputError(
+        f"a condition on {tested or 'this expression'} is not supported: {SUPPORTED_CONTROL}; "
+        "compare a single bit, or a register of one bit, with 0 or 1"
+    )
 
 
 def _conditional(branches: list[list[Operation]], bit: int, value: int) -> Iterator[Operation]:

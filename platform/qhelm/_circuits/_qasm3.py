@@ -17,7 +17,7 @@ from qhelm_parameters import InputError
 
 from . import _limits
 from ._circuit import Circuit
-from ._from_qiskit import from_qiskit
+from ._from_qiskit import from_qiskit, wide_condition
 from ._gates import GATES
 from ._operation import SUPPORTED_CONTROL
 from ._qasm_reader import LineError, with_remedy
@@ -28,6 +28,8 @@ _FUNCTIONS |= {f"arc{name}": getattr(math, f"a{name}") for name in ("sin", "cos"
 _OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _OPERATORS |= {"**": math.pow}
 _IDLE = ("u", (0.0, 0.0, 0.0))
+_LITERALS = (ast.IntegerLiteral, ast.BooleanLiteral, ast.BitstringLiteral)
+_KEEP_A_BIT = (ast.BoolType, ast.UintType)
 _REFUSED = {
     "ForInLoop": "a for loop",
     "WhileLoop": "a while loop",
@@ -88,6 +90,11 @@ class _Converter(ConvertVisitor):  # type: ignore[misc]
 
 def _number(node: Any) -> Any:
     return node.value if isinstance(node, ast.IntegerLiteral | ast.FloatLiteral) else None
+
+
+def _is_one_element(node: Any) -> bool:
+    index = node.index if isinstance(node, ast.IndexExpression) else None
+    return isinstance(index, list) and len(index) == 1 and _number(index[0]) is not None
 
 
 def _literal(value: float, like: Any) -> Any:
@@ -151,12 +158,44 @@ class _Simplifier(QASMTransformer):  # type: ignore[misc]
             if whole and right and left % right:
                 raise InputError(f"{left}/{right} is ambiguous; write {left}.0/{right}")
             return _literal(left // right if whole else _OPERATORS[node.op.name](left, right), node)
-        one_bit = isinstance(node.lhs, ast.IndexExpression) or (
-            isinstance(node.lhs, ast.Identifier) and self.registers.get(node.lhs.name) == 0
-        )
-        if one_bit and node.op.name in ("==", "!=") and right in (0, 1):
-            node.rhs = ast.BooleanLiteral(bool(right))
         return node
+
+    def visit_BranchingStatement(self, node: Any) -> Any:
+        # The importer reads few of the ways to test a bit, and not the one that Cirq writes.
+        target, value = self.generic_visit(node).condition, True
+        while isinstance(target, ast.Cast | ast.UnaryExpression | ast.BinaryExpression):
+            if isinstance(target, ast.Cast) and isinstance(target.type, _KEEP_A_BIT):
+                target = target.argument
+            elif isinstance(target, ast.UnaryExpression) and target.op.name == "!":
+                target, value = target.expression, not value
+            elif isinstance(target, ast.BinaryExpression) and target.op.name in ("==", "!="):
+                tested, other = target.lhs, target.rhs
+                if isinstance(tested, _LITERALS):
+                    tested, other = other, tested
+                if not isinstance(other, _LITERALS) or other.value not in (0, 1):
+                    break
+                target, value = tested, ((target.op.name == "==") == value) == bool(other.value)
+            else:
+                break
+        size = self.registers.get(target.name) if isinstance(target, ast.Identifier) else None
+        if size == 1:
+            literal = _literal(int(value), target)
+        elif size == 0 or _is_one_element(target):
+            literal = ast.BooleanLiteral(value)
+        else:
+            name = getattr(getattr(target, "lhs", target), "name", "")
+            size = self.registers.get(name, 0) if isinstance(name, str) else 0
+            raise wide_condition(f"the {size} bits of {name!r}" if size > 1 else None)
+        node.condition = ast.BinaryExpression(ast.BinaryOperator["=="], target, literal)
+        node.condition.span = literal.span = node.span
+        return node
+
+    def visit_IODeclaration(self, node: Any) -> Any:
+        if node.io_identifier.name != "output" or not isinstance(node.type, ast.BitType):
+            return self.generic_visit(node)
+        register = ast.ClassicalDeclaration(node.type, node.identifier, None)
+        register.span = node.span
+        return self.visit(register)
 
     def visit_FunctionCall(self, node: Any) -> Any:
         values = [_number(self.visit(argument)) for argument in node.arguments]

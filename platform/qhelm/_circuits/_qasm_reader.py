@@ -2,11 +2,12 @@
 
 import re
 from functools import partial
+from math import tau
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from qiskit import qasm2
+from qiskit import QuantumCircuit, qasm2
 
 from qhelm_parameters import InputError
 from qhelm_parameters._errors import lookalike
@@ -132,10 +133,26 @@ def _known_gates(by_qibo: bool) -> list[Any]:
     for name in _UNDEFINED:
         shape = (1 if name in ("ryy", "rzx") else 0), (3 if name == "ccz" else 2)
         known.append(qasm2.CustomInstruction(name, *shape, standard_gates()[name], builtin=True))
-    # Other tools give these names angles in turns, so only Qibo's files can be trusted with them.
-    for name in ("gpi", "gpi2") if by_qibo else ():
-        known.append(qasm2.CustomInstruction(name, 1, 1, partial(TableGate, name), builtin=True))
-    return known
+    own = _qibo_gates() if by_qibo else {}
+    known = [each for each in known if each.name not in own]
+    return known + [qasm2.CustomInstruction(name, *own[name], builtin=True) for name in own]
+
+
+def _qibo_gates() -> dict[str, tuple[int, int, Any]]:
+    """Names that Qibo leaves undefined, and to which other tools give other units or phases."""
+    gates = standard_gates()
+    fswap = QuantumCircuit(2, name="fswap")
+    fswap.swap(0, 1)
+    fswap.cz(0, 1)
+    return {
+        "gpi": (1, 1, partial(TableGate, "gpi")),
+        "gpi2": (1, 1, partial(TableGate, "gpi2")),
+        "ms": (3, 2, lambda *angles: TableGate("ms_turns", *(each / tau for each in angles))),
+        "prx": (2, 1, gates["r"]),
+        "cu3": (3, 2, lambda theta, phi, lam: gates["cu"](theta, phi, lam, -(phi + lam) / 2)),
+        "csxdg": (0, 2, lambda: gates["sxdg"]().control(1, annotated=False)),
+        "fswap": (0, 2, fswap.to_gate),
+    }
 
 
 def with_remedy(message: str, gates: list[str]) -> str:
