@@ -94,6 +94,19 @@ class Outcomes(MeasurementOutcomes):  # type: ignore[misc]
         measured = [qubit for gate in measurements for qubit in gate.target_qubits]
         if len(set(measured)) < len(measured):
             self._measurement_gate = gates.M(*range(len(measured)))
+        self._columns = {qubit: at for at, qubit in enumerate(measured)}
+
+    def probabilities(self, qubits: Iterable[int] | None = None) -> Any:
+        """Of all the bits in order, or of the last measurements of some wires."""
+        samples = self.result.samples
+        if qubits is not None:
+            qubits = list(qubits)
+            if missing := [qubit for qubit in qubits if qubit not in self._columns]:
+                raise InputError(f"the circuit does not measure the qubits {missing}")
+            samples = samples[:, [self._columns[qubit] for qubit in qubits]]
+        width = samples.shape[1]
+        outcomes = samples @ (1 << np.arange(width)[::-1])
+        return np.bincount(outcomes, minlength=2**width) / len(samples)
 
 
 class QhelmBackend(NumpyBackend):  # type: ignore[misc]
@@ -139,6 +152,11 @@ class QhelmBackend(NumpyBackend):  # type: ignore[misc]
         self, circuits: Sequence[Any], initial_states: Any = None, nshots: int = 1000
     ) -> list[Any]:
         """Run circuits as one batch."""
+        if not isinstance(circuits, Iterable):
+            raise InputError(f"execute_circuits takes a list of circuits, got {brief(circuits)}")
+        for each in (circuits := list(circuits)):
+            if not isinstance(each, qibo.Circuit):
+                raise InputError(f"the backend runs Qibo circuits, got {brief(each)}")
         if initial_states is not None:
             if not isinstance(initial_states, qibo.Circuit):
                 raise InputError("a processor starts in 0; give the initial state as a circuit")

@@ -75,3 +75,23 @@ def test_rules_are_registered_by_gate_class(mock):
     assert [entry for entry in sequence if entry[1].kind == "pulse"] == natives.RX12 + natives.R(
         1, 2
     )
+
+
+def test_probabilities_are_those_of_the_wires_that_are_named():
+    backend = MetaBackend.load("transmon2")
+    result = backend.execute_circuit(circuit_of(2, gates.X(1), gates.M(1, 0)))
+    assert result.probabilities([0]) == pytest.approx([1, 0], abs=0.05)
+    assert result.probabilities([0, 1]) == pytest.approx([0, 1, 0, 0], abs=0.05)
+    assert result.probabilities() == pytest.approx([0, 0, 1, 0], abs=0.05)
+    again = backend.execute_circuit(circuit_of(2, gates.M(1), gates.X(1), gates.M(1)))
+    assert again.probabilities([1]) == pytest.approx([0, 1], abs=0.05)
+    with pytest.raises(InputError, match=r"does not measure the qubits \[0\]"):
+        again.probabilities([0])
+
+
+def test_what_is_not_a_qibo_circuit_is_refused():
+    backend = MetaBackend.load("mock")
+    with pytest.raises(InputError, match="runs Qibo circuits"):
+        backend.execute_circuit("bell.qasm")
+    with pytest.raises(InputError, match="a list of circuits"):
+        backend.execute_circuits(circuit_of(1, gates.M(0)))
