@@ -123,3 +123,26 @@ def test_a_missing_extra_says_what_to_install(monkeypatch, module, extra, action
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(QhelmError, match=rf'pip install "qhelm\[{extra}\]"'):
         action()
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: Circuit(None), "operations must be a list"),
+        (lambda: Circuit("bell.qasm"), "Circuit.load reads other formats"),
+        (lambda: Circuit(opaque="mine"), "opaque must be a list"),
+        (lambda: Circuit(qubits=2.0), "a count or a list"),
+        (lambda: Circuit(qubits=-1), "a count or a list"),
+        (lambda: Circuit(qubits="A1"), "a count or a list"),
+        (lambda: Circuit([("rx", 0, "t")]).bind([0.3]), "values by name"),
+    ],
+)
+def test_arguments_of_the_wrong_kind_are_refused(build, cause):
+    with pytest.raises(InputError, match=cause):
+        build()
+
+
+def test_counts_may_be_numpy_integers():
+    circuit = Circuit(qubits=np.int64(2), registers={"c": np.int64(3)})
+    assert circuit == Circuit(qubits=2, registers={"c": 3})
+    assert "creg c[3];" in circuit.to_qasm()

@@ -1,5 +1,6 @@
 """The circuit: an immutable list of operations on named qubits."""
 
+import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from math import isfinite
@@ -62,6 +63,10 @@ class Circuit:
         ones, and all bits form the register "c". `opaque` names gates beyond the table, which
         only a device or a compiler rule gives a meaning.
         """
+        for what, given in (("operations", operations), ("opaque", opaque)):
+            if isinstance(given, str) or not isinstance(given, Iterable):
+                hint = "; Circuit.load reads other formats" if what == "operations" else ""
+                raise InputError(f"{what} must be a list, got {brief(given)}{hint}")
         listed, distinct = _checked_all(operations, set(opaque))
         nbits = max((bit + 1 for each in distinct for bit in bits_of(each)), default=0)
         if any(each.name == "measure" and not each.bits for each in distinct):
@@ -136,6 +141,8 @@ class Circuit:
 
     def bind(self, values: Mapping[Any, float] | None = None, /, **named: float) -> "Circuit":
         """A copy with values for some or all of the parameters."""
+        if values is not None and not isinstance(values, Mapping):
+            raise InputError(f"bind takes values by name, as in {{'t': 0.3}}, got {brief(values)}")
         given = {str(name): value for name, value in {**(values or {}), **named}.items()}
         for name in sorted(given.keys() - set(known := self.parameters)):
             raise UnknownNameError(f"there is no parameter {name!r}. {suggestion(name, known)}")
@@ -225,9 +232,12 @@ def _number_measurements(listed: list[Operation], distinct: list[Operation]) -> 
 def _declared(qubits: int | Iterable[Name] | None, used: set[Name]) -> tuple[Name, ...]:
     if qubits is None:
         return tuple(sorted(used, key=lambda name: (natural(name), str(name))))
-    if isinstance(qubits, int):
-        _limits.check_width(qubits, 0)
-    names = tuple(range(qubits) if isinstance(qubits, int) else map(qubit_id, qubits))
+    if isinstance(qubits, int | np.integer) and qubits >= 0:
+        _limits.check_width(int(qubits), 0)
+        qubits = range(qubits)
+    if isinstance(qubits, str) or not isinstance(qubits, Iterable):
+        raise InputError(f"qubits must be a count or a list of names, got {brief(qubits)}")
+    names = tuple(map(qubit_id, qubits))
     if len(set(names)) < len(names):
         raise InputError(f"the qubits must have different names, got {brief(names)}")
     for name in sorted(used - set(names), key=str):
@@ -240,10 +250,10 @@ def _sized(given: Any, nbits: int) -> tuple[tuple[str, int], ...]:
         return (("c", nbits),) if nbits else ()
     try:
         listed = given.items() if isinstance(given, Mapping) else given
-        pairs = tuple((name, size) for name, size in listed)
+        pairs = tuple((name, operator.index(size)) for name, size in listed)
     except (TypeError, ValueError):
         raise InputError(f"registers must map names to sizes, got {brief(given)}") from None
-    sound = all(isinstance(name, str) and type(size) is int and size > 0 for name, size in pairs)
+    sound = all(isinstance(name, str) and size > 0 for name, size in pairs)
     if not sound or len(dict(pairs)) < len(pairs):
         raise InputError(f"registers need different names and sizes above 0, got {brief(given)}")
     if nbits > (total := sum(size for _, size in pairs)):
