@@ -209,3 +209,16 @@ def test_a_device_gate_without_a_definition_passes_through():
 def test_refusals_say_what_is_wrong(circuit, name, options, cause):
     with pytest.raises(InputError, match=cause):
         transpile(circuit, device(name), **options)
+
+
+def test_opening_resets_are_left_out_for_a_device_that_prepares_its_qubits():
+    body = [("h", 0), ("cx", (0, 1)), ("measure", (0, 1))]
+    opened = Circuit([("reset", 0), body[0], ("reset", 1), *body[1:]])
+    assert transpile(opened, "aria") == transpile(Circuit(body), "aria")
+    with pytest.raises(InputError, match="reset is not a gate"):
+        transpile(Circuit([("x", 0), ("reset", 0)]), "aria")
+
+
+def test_a_layout_and_a_seed_from_numpy():
+    native = transpile(Circuit([("cx", (0, 1))]), "aria", layout=np.array([4, 2]), seed=np.int64(1))
+    assert native.layout.initial == {0: 4, 1: 2}

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
+import numpy as np
+
 from qhelm_parameters import InputError
 from qhelm_parameters._errors import UnknownNameError, suggestion
 
@@ -35,8 +37,10 @@ def transpile(
     their names. `entangler` names the two-qubit gate to use on a device that has several.
     """
     source, device = Circuit.load(circuit), DeviceSpec.load(spec)
-    if type(seed) is not int or not 0 <= seed < 2**63:
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"the seed must be an integer from 0 up, got {seed!r}")
+    if isinstance(layout, np.ndarray):
+        layout = layout.tolist()
     choices = device._choices(gate_set)
     if entangler is not None:
         choices, entangler = _with_entangler(choices, entangler)
@@ -52,7 +56,7 @@ def transpile(
     refuse_unbound(source)
     rules = next((each for each in choices if each.by_gate.keys() & ENTANGLERS), choices[0])
     chip = Chip(rules, source, entangler)
-    native = _placed(source, device, *rewritten(source, chip, pinned, seed))
+    native = _placed(source, device, *rewritten(source, chip, pinned, int(seed)))
     for left in rules.violations(native.operations):
         raise InputError(
             f"the circuit cannot be rewritten for {device.name or 'the device'}: "

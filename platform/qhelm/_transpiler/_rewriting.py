@@ -1,6 +1,6 @@
 """The steps from any circuit to a native one: expand, place, route, merge and synthesise."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -23,6 +23,8 @@ def rewritten(
 ) -> tuple[list[Operation], Layout]:
     """The native operations, and how they stand to the circuit."""
     operations = _expanded(circuit)
+    if not chip.rules.spec.dynamic and "reset" not in chip.rules.by_gate:
+        operations = list(_without_opening_resets(operations))
     links = {o.qubits for o in operations if len(o.qubits) == 2 and needs_a_pair(o)}
 
     def fits(layout: Mapped) -> bool:
@@ -48,6 +50,17 @@ def rewritten(
     frames = player.finish(tail)
     end = {qubit: moved.get(place, place) for qubit, place in start.items()}
     return player.played, Layout(start, end, frames)
+
+
+def _without_opening_resets(operations: list[Operation]) -> Iterator[Operation]:
+    """OpenQASM 3 programs often begin with them, and such a device prepares 0 by itself."""
+    touched: set[Name] = set()
+    for each in operations:
+        if each.name == "reset" and not each.condition and touched.isdisjoint(each.qubits):
+            continue
+        if each.name != "barrier":
+            touched.update(each.qubits)
+        yield each
 
 
 def _without_absent(operations: list[Operation], layout: Mapped) -> list[Operation]:
