@@ -99,3 +99,11 @@ def test_an_error_is_one_message_and_writes_nothing(command, arguments, cause):
     assert (code, out, list(Path().iterdir())) == (1, "", [])
     assert err.startswith("error: ")
     assert cause in err
+
+
+def test_an_ionq_job_is_refused_for_a_backend_with_other_gates(command):
+    arguments = "transpile", "bell", "--device", "forte", "--format", "ionq", "--backend"
+    code, _, errors = command(*arguments, "qpu.aria-1")
+    assert code == 1
+    assert "does not have the gates of 'forte'" in errors
+    assert not command(*arguments, "qpu.forte-1")[0]

@@ -71,6 +71,8 @@ def prepared(
     """The body, and what each circuit's bits mean."""
     if isinstance(nshots, bool) or not isinstance(nshots, Integral) or not 1 <= nshots <= _SHOTS:
         raise InputError(f"nshots must be an integer from 1 to {_SHOTS:,}, got {brief(nshots)}")
+    if not isinstance(backend, str) or not backend:
+        raise InputError(f"the backend must be a name such as 'simulator', got {brief(backend)}")
     if gateset not in ("native", "qis"):
         raise InputError(f"the gate set must be 'native' or 'qis', got {brief(gateset)}")
     batch = isinstance(circuits, list | tuple)
@@ -110,9 +112,14 @@ def _device(circuits: list[Circuit], backend: str, device: Any, gateset: Gateset
         return DeviceSpec.model_validate({"qubits": qubits, **_ABSTRACT_DEVICE})
     if device is None and implied is None and backend != "simulator":
         raise InputError(f"the gates of {backend!r} are not known; give device='aria' or 'forte'")
-    if implied and isinstance(device, str) and device in IONQ and device != implied:
-        raise InputError(f"the backend {backend!r} does not have the gates of {device!r}")
-    return DeviceSpec.load(device or implied or ("forte" if "zz_turns" in names else "aria"))
+    spec = DeviceSpec.load(device or implied or ("forte" if "zz_turns" in names else "aria"))
+    if implied and not _entanglers(spec) <= _entanglers(DeviceSpec.load(implied)):
+        raise InputError(f"the backend {backend!r} does not have the gates of {spec.name!r}")
+    return spec
+
+
+def _entanglers(spec: DeviceSpec) -> set[str]:
+    return {gate.kind or gate.name for gate in spec.gates} & {"ms_turns", "zz_turns"}
 
 
 def _width(circuit: Circuit) -> int:
