@@ -54,7 +54,10 @@ def locate_platform(name: Place, paths: Iterable[Place] | None = None) -> Path:
             return candidate
     for candidate in candidates:
         if candidate.is_dir():
-            raise InputError(f"{candidate} is not a runcard: it has no {PLATFORM}")
+            raise InputError(
+                f"{candidate} is not a runcard: it has no {PLATFORM}. To emulate a lab's "
+                "parameters, make one with `qhelm new --twin`"
+            )
     known = sorted({file.parent.name for each in folders for file in each.glob(f"*/{PLATFORM}")})
     raise UnknownNameError(
         f"there is no platform {os.fspath(name)!r}, as a folder or on "
