@@ -96,8 +96,8 @@ class _Scene:
             averaging_mode=AveragingMode.CYCLIC,
             acquisition_type=AcquisitionType.INTEGRATION,
         )
-        self.written = make_job(platform.parameters.configs, [sequence], options, [], wiring)
-        ((_, job),) = predistorted(self.written)
+        written = make_job(platform.parameters.configs, [sequence], options, [], wiring)
+        ((_, job),) = predistorted(written)
         self.duration, chip = bounds(job.timelines[0].duration)[1], wire(job).chip
         self.qubits = [platform.qubit(name)[1] for name in qubits]
         self.transmons = [required_transmon(job, chip, qubit.channels[0]) for qubit in self.qubits]

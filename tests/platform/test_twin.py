@@ -26,7 +26,7 @@ def lab(calibration=None, **update):
 
 def test_a_twin_reproduces_what_is_on_file_and_lists_the_rest():
     figures = {
-        "t1": [21000, 900],
+        "t1": ["21000", 900],
         "t2": [8000, 300],
         "t2_spin_echo": [19000, 0],
         "readout": {"fidelity": 0.8},
