@@ -49,7 +49,7 @@ def test_four_qutrits_agree_with_qutip(noise):
     got = exact(platform, sequence)
     (group,) = report(platform).groups
     assert got == pytest.approx(
-        excited_populations(platform, sequence), abs=5e-4 + group.sampling_error
+        excited_populations(platform, sequence), abs=3e-4 + group.sampling_error
     )
     assert group.method == ("trajectories" if noise else "state vector")
     assert group.sampling_error < 0.02

@@ -29,7 +29,7 @@ MAX_JUMPERS = 256
 _PIECE_BYTES = 2**25
 _PIECE_VECTOR_WORK = 2**29
 # The most that a coupling turns in one step of a large group, whose pairs take turns.
-_COUPLING_PER_STEP = 0.012
+_COUPLING_PER_STEP = 0.0115
 _WORTH_SHARING = 16
 _FROM_FIRST_STATE = np.array([1, 1, 0])
 
