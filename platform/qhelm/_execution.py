@@ -66,9 +66,10 @@ def plan(
         _part(where, each, controllers, wirings) for where, each in _finished(job, controllers)
     ]
     for name in passive:
-        given = [part.job.configs[name] for part in parts] + [configs[name]] * isinstance(
-            instruments[name], BiasSource
-        )
+        given = [part.job.configs[name] for part in parts]
+        if isinstance(instruments[name], BiasSource):
+            # It returns to the stored offset afterwards.
+            given.append(configs[name])
         for config in {id(config): config for config in given}.values():
             instruments[name]._check_setup(setup_fields(config))
     return Plan(asked, parts, instruments, configs)

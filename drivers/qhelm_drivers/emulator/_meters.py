@@ -52,14 +52,14 @@ def meters(
     job: Job, group: Group, timeline: Timeline, places: dict[int, int]
 ) -> Iterator[tuple[Meter, list[Value]]]:
     """Each capture on the group, with the values to note for it."""
-    played = [
-        timeline.plays[line.channel] for line in group.lines if line.channel in timeline.plays
-    ]
     expiries: dict[int, Value] = {}
-    for play in (play for plays in played for play in plays if play.condition):
-        source = play.condition.capture if play.condition else 0
-        expiries[source] = latest([expiries.get(source, 0.0), play.start + play.duration])
+    for line in group.lines:
+        for play in timeline.plays.get(line.channel, ()):
+            if play.condition:
+                source = play.condition.capture
+                expiries[source] = latest([expiries.get(source, 0.0), play.start + play.duration])
     of_readouts = {id(capture.probe) for capture in timeline.captures}
+    lone_probes: dict[ChannelId, list[Play]] = {}
     last = {group.wired.readouts[timeline.captures[at].channel]: at for at in places}
     for at in places:
         capture = timeline.captures[at]
@@ -70,9 +70,10 @@ def meters(
             yield meter, [capture.start, expiry, *[0.0] * (PER_CAPTURE - 2)]
             continue
         output = _probe_output(job, group, capture.channel)
-        probe, span = _probe(
-            capture, [p for p in timeline.plays.get(output, []) if id(p) not in of_readouts]
-        )
+        if output not in lone_probes:
+            plays = timeline.plays.get(output, [])
+            lone_probes[output] = [play for play in plays if id(play) not in of_readouts]
+        probe, span = _probe(capture, lone_probes[output])
         start = probe.start if probe else capture.start
         delay = (
             0.0
@@ -191,15 +192,18 @@ def make_input(job: Job, group: Group, meter: Meter) -> Input | None:
             "single INTEGRATION shots first"
         )
     weights = None if kernel is None else np.asarray(kernel, complex)
-    for capture in () if weights is None else job.captures:
-        counts = {sample_count(end, group.sampling_rate) for end in bounds(capture.duration)}
-        if (
-            weights is not None
-            and capture.channel == meter.channel
-            and {(count,) for count in counts} != {weights.shape}
-        ):
-            raise InputError(
-                f"configs.{meter.channel}.kernel has {weights.size} weights, but an "
-                f"acquisition there has {max(counts)} samples"
-            )
+    if weights is not None:
+        _check_kernel(job, meter.channel, weights, group.sampling_rate)
     return Input(transmon, threshold or 0.0, angle or 0.0, weights)
+
+
+def _check_kernel(job: Job, channel: ChannelId, weights: ComplexArray, rate: float) -> None:
+    for capture in job.captures:
+        if capture.channel != channel:
+            continue
+        counts = {sample_count(end, rate) for end in bounds(capture.duration)}
+        if any(weights.shape != (count,) for count in counts):
+            raise InputError(
+                f"configs.{channel}.kernel has {weights.size} weights, but an acquisition there "
+                f"has {max(counts)} samples"
+            )
