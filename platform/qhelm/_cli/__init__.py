@@ -7,7 +7,7 @@ import typer
 
 from qhelm import QhelmError, __version__
 
-from . import _circuits, _demo, _files
+from . import _circuits, _compile, _demo, _files
 from ._output import complain
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
 app.command()(_demo.demo)
 app.command()(_circuits.run)
 app.command("transpile")(_circuits.transpile_file)
-app.command("compile")(_circuits.compile_file)
+app.command("compile")(_compile.compile_file)
 app.command()(_circuits.device)
 app.command()(_files.new)
 app.command()(_files.check)
