@@ -1,0 +1,1 @@
+"""Fixtures for testing lab code on qhelm's mock, emulator and twins."""
