@@ -3,6 +3,9 @@
 The names in `__all__` are the public interface; `docs/reference.md` describes them.
 """
 
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from qhelm_drivers import (
     BiasSource,
     Controller,
@@ -84,6 +87,27 @@ from ._platform import Platform
 from ._runcard import create_platform, load_hardware, locate_platform, reset_parameters
 from ._transpiler import transpile
 from ._twin import twin
+
+_ON_FIRST_USE = ("benchmarking", "bridge", "experiments", "noise")
+
+if TYPE_CHECKING:
+    from . import benchmarking as benchmarking
+    from . import bridge as bridge
+    from . import experiments as experiments
+    from . import noise as noise
+    from .benchmarking import random_circuit
+else:
+
+    def __getattr__(name):
+        if name == "random_circuit":
+            return import_module(".benchmarking", __name__).random_circuit
+        if name in _ON_FIRST_USE:
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__, *_ON_FIRST_USE})
+
 
 __version__ = "0.1.0"
 
@@ -172,6 +196,7 @@ __all__ = [
     "initialize_parameters",
     "load_hardware",
     "locate_platform",
+    "random_circuit",
     "reset_parameters",
     "transpile",
     "twin",
