@@ -278,6 +278,11 @@ class PulseSequence(list[Entry]):
         collected += [(name, VirtualZ(phase=phase)) for name, phase in pending.items() if phase]
         return collected
 
+    def _repr_html_(self) -> str:
+        from ._sequence_drawing import sequence_html
+
+        return sequence_html(self)
+
     @classmethod
     def load(cls, value: Iterable[Any]) -> Self:
         """A sequence from a list of [channel, instruction], with instructions as dicts."""

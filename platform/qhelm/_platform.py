@@ -1,8 +1,10 @@
 """The platform: hardware and parameters together, ready to run."""
 
+import time
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, overload
@@ -24,6 +26,7 @@ from qhelm_parameters import (
     Qubit,
     Result,
     Settings,
+    _html,
 )
 from qhelm_parameters._errors import UnknownNameError, suggestion
 from qhelm_parameters._ids import qubit_id, rekeyed
@@ -35,16 +38,19 @@ from ._circuits import Circuit
 from ._compiler import CircuitResult, CompiledCircuit, Compiler, _running
 from ._compiler._derived_spec import derived_spec
 from ._device import DeviceSpec
-from ._execution import plan
+from ._execution import plan, sole_owners
 from ._hardware import QubitMap, controller_channels
 from ._link import Link
-from ._plan import setup_fields
+from ._plan import Plan, setup_fields
+from ._platform_display import platform_html
 from ._transpiler import Placement
+from .data import Experiment, Preview, Results
+from .data._results import Run
 
 Pair = tuple[int | str, int | str]
 
 
-@dataclass
+@dataclass(repr=False)
 class Platform:
     """A quantum processor and its control electronics. `with platform:` connects it."""
 
@@ -62,6 +68,17 @@ class Platform:
 
     def __str__(self) -> str:
         return self.name
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        return platform_html(self)
+
+    def _summary(self) -> str:
+        sizes = {"qubit": self.qubits, "coupler": self.couplers, "instrument": self.instruments}
+        counts = [_html.counted(len(each), noun) for noun, each in sizes.items() if each]
+        return ", ".join([*counts, "connected" if self.is_connected else "not connected"])
 
     @classmethod
     def load(
@@ -170,7 +187,7 @@ class Platform:
         sequences: Sequence[PulseSequence],
         sweepers: Sequence[ParallelSweepers] | None = None,
         **options: Any,
-    ) -> dict[PulseId, Result]:
+    ) -> Results:
         """Play sequences and return the data of each acquisition by its id.
 
         `sweepers` is a list of lists: the outer list nests, outermost first, and an inner list
@@ -179,19 +196,48 @@ class Platform:
         discrimination, (2,) for integration or (samples, 2) for raw traces.
 
         All input is checked before any instrument is touched. A platform that is not connected
-        is connected for this run alone.
+        is connected for this run alone. The dict that is returned also has `to_dataset` and `save`.
         """
-        checked = plan(
-            self.instruments,
-            self.qubits,
-            self.couplers,
-            self.parameters,
-            sequences,
-            ExecutionParameters(**options),
-            [] if sweepers is None else sweepers,
-        )
+        parameters = self.parameters
+        checked = self._plan(parameters, sequences, sweepers, options)
         if not checked.parts:
-            return {}
+            return Results()
+        job, started, clock = checked.job, datetime.now().astimezone(), time.perf_counter()
+
+        def recorded(results: Any) -> Results:
+            experiment = Experiment(job.sequences, job.sweepers, job.options, parameters)
+            owners = sole_owners(self.qubits.items())
+            rate, seconds = job.wiring.sampling_rate, time.perf_counter() - clock
+            return Results(results, Run(experiment, self.name, owners, rate, started, seconds))
+
+        try:
+            return recorded(self._carry_out(checked))
+        except BaseException as error:
+            if partial := error.__dict__.get("partial_results"):
+                error.__dict__["partial_results"] = recorded(partial)
+            raise
+
+    def preview(
+        self,
+        sequences: Sequence[PulseSequence],
+        sweepers: Sequence[ParallelSweepers] | None = None,
+        **options: Any,
+    ) -> Preview:
+        """Check a run as `execute` would, for its plots, duration and memory. Nothing is played."""
+        return Preview(self._plan(self.parameters, sequences, sweepers, options))
+
+    def _plan(
+        self,
+        parameters: Parameters,
+        sequences: Sequence[PulseSequence],
+        sweepers: Sequence[ParallelSweepers] | None,
+        options: dict[str, Any],
+    ) -> Plan:
+        hardware = self.instruments, self.qubits, self.couplers
+        levels = [] if sweepers is None else sweepers
+        return plan(*hardware, parameters, sequences, ExecutionParameters(**options), levels)
+
+    def _carry_out(self, checked: Plan) -> Mapping[PulseId, Result]:
         link = self._link
         with link.running, _interrupts.unwinding_first():
             # The main thread has seen the interrupt; others, and open blocks, have not.
@@ -204,7 +250,7 @@ class Platform:
             except InstrumentError as error:
                 if results is None:
                     raise
-                warnings.warn(f"the run is complete, but {error}", QhelmWarning, stacklevel=2)
+                warnings.warn(f"the run is complete, but {error}", QhelmWarning, stacklevel=3)
             finally:
                 link.run_configs = None
             if link.interrupted:

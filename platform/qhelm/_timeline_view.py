@@ -1,5 +1,6 @@
 """What a sequence plays, as rows and as a figure."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -7,15 +8,16 @@ import numpy as np
 
 from qhelm_parameters import ExecutionParameters, PulseSequence
 from qhelm_parameters._instructions import sample_count
-from qhelm_parameters._swept import bounds
-from qhelm_parameters._timeline import Timeline
+from qhelm_parameters._swept import Value, at_points, bounds
+from qhelm_parameters._timeline import Play, Timeline
 
 from ._execution import plan
 from ._figures import PLAIN, blank, printable, saved
-from ._platform import Platform
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ._platform import Platform
 
 
 class Event(NamedTuple):
@@ -30,11 +32,33 @@ class Event(NamedTuple):
     bit: int | None = None
 
 
-def checked_timeline(platform: Platform, sequence: PulseSequence) -> Timeline:
+def checked_timeline(platform: "Platform", sequence: PulseSequence) -> Timeline:
     """The timeline that `execute` would play, after the same checks."""
     hardware = platform.instruments, platform.qubits, platform.couplers
     parts = plan(*hardware, platform.parameters, [sequence], ExecutionParameters(), []).parts
     return parts[-1].job.timelines[0]
+
+
+def at_point(timeline: Timeline, point: Sequence[int]) -> Timeline:
+    """The timeline at one point of its sweep, given an index for each axis."""
+
+    def fixed(value: Value) -> float:
+        return float(at_points(value, point))
+
+    def played(play: Play) -> Play:
+        start, duration, amplitude, phase = map(fixed, play[:4])
+        return play._replace(start=start, duration=duration, amplitude=amplitude, phase=phase)
+
+    captures = [
+        each._replace(
+            start=fixed(each.start),
+            duration=fixed(each.duration),
+            probe=each.probe and played(each.probe),
+        )
+        for each in timeline.captures
+    ]
+    plays = {channel: list(map(played, each)) for channel, each in timeline.plays.items()}
+    return Timeline(plays, captures, fixed(timeline.duration))
 
 
 def events(timeline: Timeline, bits: dict[object, int]) -> list[Event]:
