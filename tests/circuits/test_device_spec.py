@@ -205,7 +205,7 @@ def test_fields_of_a_newer_protocol_draw_a_warning():
         ('{"qubits": [0], "gaets": []}', "Did you mean 'gates'"),
         ('{"gates": [{"name": "x", "duration_ps": 2.5}]}', "duration_ps: must be a valid integer"),
         ('{"gates": [{"name": "rz", "arguments": [{"name": "thet"}]}]}', "Did you mean 'theta'"),
-        ('{"qhelm_spec": 2, "qubits": [0]}', "upgrade qhelm"),
+        ('{"qhelm_spec": 3, "qubits": [0]}', "upgrade qhelm"),
         ('{"settings": {}}', "is not a device specification"),
         ('{"gates": ["CZ"]}', "Did you mean 'cz'"),
         ("fort", "Did you mean 'forte'"),

@@ -54,7 +54,7 @@ class Operation(NamedTuple):
 
 def label(operation: Operation, digits: int = 6) -> str:
     """The name with its parameters."""
-    if operation.name == "unitary" or not operation.params:
+    if not operation.params or isinstance(operation.params[0], tuple):
         return operation.name
     shown = (f"{p:.{digits}g}" if isinstance(p, float) else str(p) for p in operation.params)
     return f"{operation.name}({', '.join(shown)})"

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import cache
 from math import pi
 from typing import Any
@@ -91,7 +91,8 @@ def _builders() -> dict[str, Callable[..., Any]]:
     }
 
 
-def _gate(operation: Operation) -> Any:
+def cirq_gate(operation: Operation) -> Any:
+    """Cirq's gate for one of ours."""
     name, params = operation.name, operation.params
     if name == "unitary":
         return _cirq().MatrixGate(operation.matrix())
@@ -124,46 +125,52 @@ def _whole_registers(circuit: Circuit) -> dict[str, list[Name]]:
     return whole
 
 
+def bit_keys(circuit: Circuit, whole: Collection[str] = ()) -> list[str | None]:
+    """The key of each bit, or None if it is in a register that is measured whole."""
+    # Cirq keeps the colon for nested keys.
+    return [
+        None if name in whole else (name if size == 1 else f"{name}[{at}]").replace(":", "_")
+        for name, size in circuit.registers
+        for at in range(size)
+    ]
+
+
 def to_cirq(circuit: Circuit) -> Any:
     """A register is one key if it is measured whole at the end; else each bit is `name[i]`."""
     cirq = _cirq()
     qubits = {name: cirq_qubit(name) for name in circuit.qubits}
     whole = _whole_registers(circuit)
-    # Cirq keeps the colon for nested keys.
-    keys = [
-        None if name in whole else (name if size == 1 else f"{name}[{at}]").replace(":", "_")
-        for name, size in circuit.registers
-        for at in range(size)
-    ]
+    keys = bit_keys(circuit, whole)
     parts: list[list[Any]] = [[]]
     written: set[int] = set()
     for each in circuit:
-        on = [qubits[name] for name in each.qubits]
         if each.name == "barrier":
             parts.append([])
         elif each.name == "measure":
             if each.condition:
                 raise InputError("Cirq cannot hold a conditional measurement")
-            pairs = zip(on, each.bits, strict=True)
+            pairs = zip(map(qubits.get, each.qubits), each.bits, strict=True)
             parts[-1] += (cirq.measure(qubit, key=keys[bit]) for qubit, bit in pairs if keys[bit])
             written.update(each.bits)
-        elif each.condition is None or each.condition[0] in written:
-            parts[-1].append(_operation(each, on, keys))
-        elif each.condition[1] == 0:
-            # A bit that nothing has written is 0.
-            parts[-1].append(_operation(each._replace(condition=None), on, keys))
+        else:
+            parts[-1] += applied(cirq_gate(each), each, keys, written)
     for name, measured in whole.items():
         parts[-1].append(cirq.measure(*map(qubits.get, measured), key=name.replace(":", "_")))
     return cirq.Circuit(moment for part in parts for moment in cirq.Circuit(part))
 
 
-def _operation(operation: Operation, on: list[Any], keys: list[str | None]) -> Any:
-    cirq = _cirq()
-    result = _gate(operation).on(*on)
+def applied(
+    gate: Any, operation: Operation, keys: list[str | None], written: Collection[int]
+) -> list[Any]:
+    """A gate on an operation's qubits and under its condition, unless that cannot hold."""
+    result = gate.on(*map(cirq_qubit, operation.qubits))
     if operation.name == "rz_physical":
         result = result.with_tags(_cirq("cirq_google").PhysicalZTag())
     if operation.condition is None:
-        return result
-    key, value = keys[operation.condition[0]], operation.condition[1]
-    is_zero = cirq.BitMaskKeyCondition(key, target_value=0, equal_target=True)
-    return result.with_classical_controls(key if value else is_zero)
+        return [result]
+    bit, value = operation.condition
+    if bit not in written:
+        # A bit that nothing has written is 0.
+        return [] if value else [result]
+    is_zero = _cirq().BitMaskKeyCondition(keys[bit], target_value=0, equal_target=True)
+    return [result.with_classical_controls(keys[bit] if value else is_zero)]

@@ -2,6 +2,7 @@
 
 import json
 import re
+import warnings
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from qhelm_parameters import InputError, _storage
+from qhelm_parameters import InputError, QhelmWarning, _storage
 from qhelm_parameters._errors import brief, lookalike
 from qhelm_parameters._json import parse_json
 from qhelm_parameters._model import explain
@@ -17,10 +18,11 @@ from qhelm_parameters._text import MissingFileError, decode_text, read_bytes
 
 from . import _google
 from ._ionq import IONQ, ionq_spec
+from ._noise_checks import python_only
 from ._spec import DeviceSpec
 
 FORMAT_KEY = "qhelm_spec"
-LATEST_FORMAT = 1
+LATEST_FORMAT = 2
 NAMES = (*IONQ, *_google.SHIPPED)
 
 _TEXT_SUFFIXES = (".txt", ".textproto", ".txtpb", ".pbtxt")
@@ -105,9 +107,19 @@ def dump(spec: DeviceSpec, path: Path) -> Path:
     """See `DeviceSpec.dump`."""
     suffix = path.suffix.lower()
     if suffix == ".json":
+        for place in python_only(spec.noise) if spec.noise else ():
+            raise InputError(
+                f"{path}: noise.{place} cannot be saved: JSON holds constant rules only, and "
+                "functions, variables and formulas stay in Python"
+            )
         fields = spec.model_dump(mode="json", exclude_defaults=True)
-        content = (json.dumps({FORMAT_KEY: LATEST_FORMAT} | fields, indent=2) + "\n").encode()
+        # Only noise rules need the second format.
+        version = 1 if spec.noise is None else LATEST_FORMAT
+        content = (json.dumps({FORMAT_KEY: version} | fields, indent=2) + "\n").encode()
     elif suffix in (*_TEXT_SUFFIXES, *_BINARY_SUFFIXES):
+        if spec.noise is not None:
+            text = f"{path}: Google's format has no place for noise rules; JSON keeps them"
+            warnings.warn(text, QhelmWarning, stacklevel=3)
         content = _google.serialised(spec.to_proto(), binary=suffix in _BINARY_SUFFIXES)
     else:
         known = ", ".join((".json", *_TEXT_SUFFIXES, *_BINARY_SUFFIXES))

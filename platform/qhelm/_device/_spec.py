@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from qhelm_parameters import InputError, QubitId
-from qhelm_parameters._errors import UnknownNameError, suggestion
+from qhelm_parameters._errors import UnknownNameError, brief, suggestion
 from qhelm_parameters._ids import BY_QUBIT, qubit_id
 from qhelm_parameters._model import Model, Problem, join, models
 
@@ -18,6 +18,8 @@ from .._circuits import Circuit, Operation, _limits
 from .._circuits._gates import GATES
 from .._circuits._operation import Name
 from ._meanings import GOOGLE_OLD, meaning
+from ._noise_checks import misfits
+from ._noise_rules import NoiseRules
 from ._parts import GateSpec, TargetSet, without
 from ._rules import Pair, Rules, Violation
 
@@ -50,6 +52,8 @@ class DeviceSpec(Model):
         Field(default_factory=dict)
     )
     """Free facts about each qubit."""
+    noise: NoiseRules | None = Field(default=None, exclude_if=lambda rules: rules is None)
+    """What its gates and idle qubits suffer. `qhelm.noise` works with it."""
 
     _indexed: dict[str | None, Rules] = PrivateAttr(default_factory=dict)
 
@@ -99,6 +103,10 @@ class DeviceSpec(Model):
                 yield Problem(field, f"{unknown!r} is not defined. {suggestion(unknown, known)}")
         for gate in self.gates:
             yield from _misspellings(gate)
+        if self.noise is not None:
+            meant = {gate.name: meaning(gate).gate for gate in self.gates}
+            for path, message in misfits(self.noise, self.qubits, self.dropouts, meant):
+                yield Problem(join("noise", path), message)
 
     @classmethod
     def load(cls, source: Any) -> "DeviceSpec":
@@ -159,6 +167,13 @@ class DeviceSpec(Model):
         fields = without(self.__dict__, cut)
         fields["dropouts"] = (*self.dropouts, *dead)
         return DeviceSpec(**fields)
+
+    def with_noise(self, rules: NoiseRules) -> "DeviceSpec":
+        """A copy with these noise rules, which take precedence over any that it has."""
+        if not isinstance(rules, NoiseRules):
+            raise InputError(f"with_noise takes NoiseRules, got {brief(rules)}")
+        noise = rules if self.noise is None else rules._before(self.noise)
+        return DeviceSpec(**self.__dict__ | {"noise": noise})
 
     def unsupported(self, circuit: Any, gate_set: str | None = None) -> list[Violation]:
         """Every operation that the device refuses, with the reason.

@@ -62,11 +62,28 @@ class Calibration:
             else None
         )
 
+    def qubits(self) -> list[str]:
+        """The names of those that have an entry."""
+        return list(listed) if isinstance(listed := self._at("single_qubits"), dict) else []
+
+    def pairs(self) -> list[str]:
+        """The pairs that have an entry, each as "a-b"."""
+        return list(listed) if isinstance(listed := self._at("two_qubits"), dict) else []
+
+    def pair_figure(self, a: int | str, b: int | str, name: str) -> float | None:
+        """A pair's number, in whichever order the pair is listed."""
+        found = (self._measured("two_qubits", key, name) for key in (f"{a}-{b}", f"{b}-{a}"))
+        return next(filter(None, found), None)
+
+    def coherence_time(self, qubit: int | str, name: str) -> float | None:
+        """In ns, unless it can only be a failed fit."""
+        return time if (time := self.positive(qubit, name)) and 10 < time < 1e8 else None
+
     def coupling(self, a: int | str, b: int | str) -> float | None:
-        """In Hz, in whichever order the pair is listed."""
-        found = (self._measured("two_qubits", key, "coupling") for key in (f"{a}-{b}", f"{b}-{a}"))
+        """In Hz."""
+        g = self.pair_figure(a, b, "coupling")
         # Older versions wrote GHz.
-        return next((abs(g) * (1e9 if abs(g) < 1 else 1) for g in found if g), None)
+        return abs(g) * (1e9 if abs(g) < 1 else 1) if g else None
 
     def voltage_to_flux(self, qubit: int | str) -> float | None:
         """The qubit's own element of the flux crosstalk matrix."""
