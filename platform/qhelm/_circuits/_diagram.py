@@ -12,7 +12,7 @@ from ._operation import Name, Operation, bits_of, label
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CONTROL = "●"
+CONTROL = "●"
 _CONTROLS = dict.fromkeys(("cx", "cy", "cz", "ch", "cp", "crx", "cry", "crz", "cswap"), 1)
 _CONTROLS |= {"ccx": 2, "ccz": 2}
 _LINE_WIDTH = 100
@@ -22,23 +22,24 @@ Cell = dict[int, str]
 """What one operation shows on each of its rows."""
 
 
-def _labels(operation: Operation) -> list[str]:
+def labels(operation: Operation) -> list[str]:
+    """What an operation shows on each of its qubits."""
     name, count = operation.name, len(operation.qubits)
     if name == "barrier":
         return ["░"] * count
     if name == "measure":
-        labels = [f"M→{bit}" for bit in operation.bits]
+        texts = [f"M→{bit}" for bit in operation.bits]
     elif name == "cz":
-        labels = [_CONTROL] * 2
+        texts = [CONTROL] * 2
     else:
         controls = _CONTROLS.get(name, 0)
         shown = printable(label(operation, 3)[controls:])
-        labels = [_CONTROL] * controls + [shown] * (count - controls)
+        texts = [CONTROL] * controls + [shown] * (count - controls)
         if name in ("unitary", "ms_turns") and count > 1:
-            labels = [f"{shown}#{at}" for at in range(count)]
+            texts = [f"{shown}#{at}" for at in range(count)]
     if operation.condition:
-        labels[-1] += " if {}={}".format(*operation.condition)
-    return labels
+        texts[-1] += " if {}={}".format(*operation.condition)
+    return texts
 
 
 def _columns(operations: Sequence[Operation], qubits: Sequence[Name]) -> list[list[Cell]]:
@@ -47,7 +48,7 @@ def _columns(operations: Sequence[Operation], qubits: Sequence[Name]) -> list[li
     # Classical bits take part as negative rows, so that a condition follows its measurement.
     free: dict[int, int] = {}
     for each in operations:
-        cell = dict(zip(map(rows.__getitem__, each.qubits), _labels(each), strict=True))
+        cell = dict(zip(map(rows.__getitem__, each.qubits), labels(each), strict=True))
         covered = [*range(min(cell), max(cell) + 1), *(~bit for bit in bits_of(each))]
         at = max(free.get(row, 0) for row in covered)
         free |= dict.fromkeys(covered, at + 1)
@@ -107,7 +108,7 @@ def figure(
         for cell in column:
             axes.vlines(x, min(cell), max(cell), color="black", lw=1)
             for row, shown in cell.items():
-                box = None if shown in (_CONTROL, "░") else {"fc": "#e4eefa", "ec": "#35618f"}
+                box = None if shown in (CONTROL, "░") else {"fc": "#e4eefa", "ec": "#35618f"}
                 axes.text(x, row, shown, family="monospace", size=9, bbox=box, **CENTRED)
     axes.set(xlim=(0, length), ylim=(len(qubits) - 0.4, -0.6), xticks=[], frame_on=False)
     axes.set_yticks(range(len(qubits)), [printable(name) for name in qubits], **PLAIN)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import sys
 from collections.abc import Collection, Iterable, Sequence
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -14,7 +15,6 @@ from qhelm_parameters._errors import UnknownNameError, brief, suggestion
 from qhelm_parameters._ids import qubit_id
 from qhelm_parameters._instructions import duration_problem
 
-from .._extras import library_of
 from . import _limits
 from ._gates import GATES, gate_matrix
 
@@ -169,6 +169,11 @@ def _bit(bit: Any) -> int:
     return int(bit)
 
 
+def is_sympy(value: Any) -> bool:
+    """Whether it is a SymPy expression, found without importing SymPy."""
+    return isinstance(value, getattr(sys.modules.get("sympy"), "Basic", ()))
+
+
 def parameter(what: str, value: Any) -> Any:
     """A finite float or a SymPy expression. A word stands for a symbol."""
     if type(value) is float and math.isfinite(value):
@@ -177,7 +182,7 @@ def parameter(what: str, value: Any) -> Any:
         import sympy
 
         return sympy.Symbol(value)
-    symbolic = "sympy" in library_of(value)
+    symbolic = is_sympy(value)
     if symbolic and value.free_symbols:
         return value
     try:

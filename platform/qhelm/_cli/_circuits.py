@@ -11,11 +11,12 @@ from qhelm_parameters import InputError, _storage
 from qhelm_parameters._errors import UnknownNameError
 
 from .._circuits import Circuit
+from .._compiler import CircuitResult
 from .._device import DeviceSpec
 from .._device._files import NAMES
 from .._runcard import bundled_folder, create_platform, locate_platform
 from .._transpiler import Placement, transpile
-from ._output import JsonFlag, print_counts, print_json, print_table, say
+from ._output import JsonFlag, print_counts, print_json, print_table, remark, say
 
 File = Annotated[
     Path, typer.Argument(metavar="FILE.qasm", help="OpenQASM 2 or 3, or an example such as bell.")
@@ -31,6 +32,10 @@ Optimize = Annotated[bool, typer.Option("--optimize", help="Rewrite a native cir
 Seed = Annotated[int, typer.Option(help="For layout and routing.")]
 GateSet = Annotated[str | None, typer.Option(help="For a device that has several.")]
 _DEVICE_HELP = f"{', '.join(NAMES)}, a specification's file, or a runcard."
+_NOISY_HELP = (
+    "Simulate noise instead: a specification's file with rules, a runcard, a lab's folder or "
+    "calibration.json, rainbow, weber or willow_pink."
+)
 
 
 class Format(StrEnum):
@@ -42,9 +47,21 @@ class Format(StrEnum):
     text = "text"
 
 
+class Method(StrEnum):
+    """What simulates noise."""
+
+    auto = "auto"
+    aer = "aer"
+    stim = "stim"
+
+
 def _circuit(file: Path, values: list[str] | None) -> Circuit:
     example = bundled_folder() / "circuits" / f"{file}.qasm"
     circuit = Circuit.load(example if not file.exists() and example.is_file() else file)
+    return circuit.bind(_numbers(values)) if values else circuit
+
+
+def _numbers(values: list[str] | None) -> dict[str, float]:
     numbers = {}
     for text in values or ():
         name, _, value = text.partition("=")
@@ -52,7 +69,7 @@ def _circuit(file: Path, values: list[str] | None) -> Circuit:
             numbers[name] = float(value)
         except ValueError:
             raise InputError(f"--set takes NAME=NUMBER, got {text!r}") from None
-    return circuit.bind(numbers) if numbers else circuit
+    return numbers
 
 
 def _layout(text: str | None) -> Placement:
@@ -78,26 +95,79 @@ def _placement(circuit: Circuit) -> dict[str, Any]:
 
 def run(
     file: File,
-    platform: PlatformName,
-    shots: Annotated[int | None, typer.Option(help="By default the runcard's.")] = None,
+    platform: Annotated[str | None, typer.Option(help="A runcard's name or folder.")] = None,
+    device: Annotated[str | None, typer.Option(help=_NOISY_HELP)] = None,
+    shots: Annotated[
+        int | None, typer.Option(help="By default the runcard's, or 1000 with --device.")
+    ] = None,
     values: Values = None,
     layout: LayoutText = None,
     optimize: Optimize = False,
-    seed: Seed = 0,
+    seed: Annotated[int, typer.Option(help="For layout and routing, and a simulation.")] = 0,
+    method: Annotated[Method | None, typer.Option(help="The simulator, with --device.")] = None,
+    twirl: Annotated[
+        bool | None, typer.Option(help="Whether to make it Pauli noise; by default if Stim must.")
+    ] = None,
+    plot: Annotated[Path | None, typer.Option(help="Draw the noisy schedule in this file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a circuit and print its counts. Bit 0 is on the left."""
-    circuit, machine = _circuit(file, values), create_platform(platform)
-    result = machine.run(circuit, shots, layout=_layout(layout), optimize=optimize, seed=seed)
+    """Run a circuit, or simulate its noise, and print its counts. Bit 0 is on the left."""
+    if (platform is None) == (device is None):
+        raise InputError("give either --platform to play pulses or --device to simulate noise")
+    placing: dict[str, Any] = {"layout": _layout(layout), "optimize": optimize, "seed": seed}
+    if platform is None:
+        options = {"method": (method or Method.auto).value, "twirl": twirl, "seed": seed}
+        options |= {"nshots": 1000 if shots is None else shots}
+        result, facts = _simulated(file, device, _numbers(values), placing, plot, options)
+    elif method is not None or twirl is not None or plot is not None:
+        raise InputError("--method, --twirl and --plot are for a simulation, with --device")
+    else:
+        circuit, machine = _circuit(file, values), create_platform(platform)
+        result, facts = machine.run(circuit, shots, **placing), {"platform": machine.name}
     if as_json:
-        facts = {"shots": len(result.samples), "platform": machine.name}
-        registers = {"registers": dict(circuit.registers)}
-        print_json({"counts": result.counts, **facts, **registers, **_placement(result.circuit)})
+        registers = {"registers": dict(result.circuit.registers)}
+        shots_taken = {"counts": result.counts, "shots": len(result.samples)}
+        print_json(shots_taken | facts | registers | _placement(result.circuit))
         return
-    print_counts(f"{file.name} on {machine.name}", result.counts)
+    print_counts(f"{file.name} on {facts.get('platform') or facts['device']}", result.counts)
     if result.circuit.layout:
         places = (f"{old} on {new}" for old, new in result.circuit.layout.initial.items())
         say(f"Qubits: {', '.join(places)}")
+    if device is not None:
+        how = "with its noise twirled, so approximately" if facts["twirled"] else "with exact noise"
+        say(f"Simulated {facts['duration_ns']:.10g} ns on {facts['method'].title()}, {how}")
+        for note in facts["notes"]:
+            remark(f"note: {note}")
+
+
+def _simulated(
+    file: Path,
+    device: str | None,
+    numbers: dict[str, float],
+    placing: dict[str, Any],
+    plot: Path | None,
+    options: dict[str, Any],
+) -> tuple[CircuitResult, dict[str, Any]]:
+    """Those of the numbers that the circuit does not take are for the symbols in the rules."""
+    from ..noise import insert_noise, noisy_spec, simulate
+
+    circuit, spec = _circuit(file, None), noisy_spec(device)
+    own = {name: numbers.pop(name) for name in circuit.parameters if name in numbers}
+    circuit = circuit.bind(own) if own else circuit
+    noisy = insert_noise(transpile(circuit, spec, **placing) if spec.gates else circuit, spec)
+    noisy = noisy.bind(numbers) if numbers else noisy
+    if plot is not None:
+        noisy.draw(plot)
+    result = simulate(noisy, **options)
+    if not isinstance(noisy.duration, float):
+        raise InputError(f"a duration is unbound; give it with --set {noisy.parameters[0]}=...")
+    return result, {
+        "device": spec.name or device,
+        "method": result.method,
+        "twirled": result.twirled,
+        "duration_ns": noisy.duration,
+        "notes": spec.noise.notes if spec.noise else (),
+    }
 
 
 def transpile_file(
@@ -191,3 +261,7 @@ def _describe(spec: DeviceSpec) -> None:
         say(f"Drop-outs: {', '.join(map(str, spec.dropouts))}")
     if spec.recommendations:
         say(f"Recommendations: {spec.recommendations}")
+    if spec.noise is not None:
+        from ..noise import spec_table
+
+        say(f"\n{spec_table(spec)}")

@@ -15,8 +15,7 @@ from qhelm_parameters._model import Model, Problem, join
 
 from .._circuits import _limits
 from .._circuits._gates import GATES
-from .._circuits._operation import Operation
-from .._extras import library_of
+from .._circuits._operation import Operation, is_sympy
 from ._channels import CHANNELS, listed
 from ._parts import Argument
 from ._steps import figure, figure_to_json, step_to_json, steps
@@ -24,7 +23,7 @@ from ._steps import figure, figure_to_json, step_to_json, steps
 
 def is_function(value: Any) -> bool:
     """Whether a field is to be called. SymPy's symbols are callable, but are figures."""
-    return callable(value) and not ("sympy" in library_of(value) and hasattr(value, "is_Atom"))
+    return callable(value) and not is_sympy(value)
 
 
 def _function(value: Any, arguments: int = 1) -> Any:

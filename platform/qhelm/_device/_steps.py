@@ -11,8 +11,7 @@ from qhelm_parameters._errors import brief
 from qhelm_parameters._ids import qubit_id
 
 from .._circuits._gates import GATES
-from .._circuits._operation import Name, Operation, _check_counts, _rows, parameter
-from .._extras import library_of
+from .._circuits._operation import Name, Operation, _check_counts, _rows, is_sympy, parameter
 from ._channels import CHANNELS, ON_ONE_QUBIT, Own, listed
 
 MAP_QUBITS = 4
@@ -26,7 +25,7 @@ def unknowns(value: Any) -> set[str]:
     """The names of the symbols and undefined functions in a figure, or in nested tuples."""
     if isinstance(value, tuple):
         return set().union(*map(unknowns, value))
-    if isinstance(value, float | complex | int) or "sympy" not in library_of(value):
+    if type(value) is float or not is_sympy(value):
         return set()
     from sympy.core.function import AppliedUndef
 

@@ -5,12 +5,14 @@
 
 from .._device._channels import Own, damp, dephase, depolarize, kraus, misread, relax
 from .._device._noise_rules import Alias, GateRule, IdleRule, NoiseRules
+from ._checks import Verdict, check_schedule, check_spec
 from ._event import Event
 from ._rulebook import Entry
 from ._schedule import Column, Schedule
 from ._scheduling import columns, expand_aliases, insert_noise, schedule, unsupported
 from ._simulate import NoisyResult, simulate
 from ._sources import noisy_spec
+from ._tables import Table, spec_table
 
 __all__ = [
     "Alias",
@@ -23,6 +25,10 @@ __all__ = [
     "NoisyResult",
     "Own",
     "Schedule",
+    "Table",
+    "Verdict",
+    "check_schedule",
+    "check_spec",
     "columns",
     "damp",
     "dephase",
@@ -35,5 +41,6 @@ __all__ = [
     "relax",
     "schedule",
     "simulate",
+    "spec_table",
     "unsupported",
 ]

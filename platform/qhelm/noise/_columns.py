@@ -59,6 +59,13 @@ def plan(given: Any, book: Rulebook | None) -> Plan:
     return Plan(circuit, _split(circuit.operations, _virtual(book), last))
 
 
+def is_forced(given: Any) -> bool:
+    """Whether it gives the columns' starts."""
+    if isinstance(given, list | tuple):
+        return all(map(_is_timed, given[:1]))
+    return isinstance(given, Schedule | Mapping)
+
+
 def _is_timed(given: Any) -> bool:
     pair = isinstance(given, tuple | list) and len(given) == 2
     return pair and not isinstance(given[0], tuple | list | str)

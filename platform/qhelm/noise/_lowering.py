@@ -67,6 +67,12 @@ class Lowering:
             )
 
 
+def is_empty(operation: Operation) -> bool:
+    """Whether it is a channel of no strength, or one that lasts no time."""
+    graded = operation.name in ("dephase", "depolarize", "damp", "relax")
+    return graded and type(last := operation.params[-1]) is float and -1e-12 <= last <= 0
+
+
 def _simplified(operations: Steps) -> Steps:
     kept: list[Operation] = []
     measured = 0
@@ -83,9 +89,7 @@ def _simplified(operations: Steps) -> Steps:
             )
         elif name == "damp" and params[0] >= 1:
             kept.append(each._replace(name="reset", params=()))
-        elif name in ("dephase", "depolarize", "damp", "relax"):
-            kept += [each] if params[-1] > 0 else []
-        elif name not in ("barrier", "delay", "id"):
+        elif name not in ("barrier", "delay", "id") and not is_empty(each):
             kept.append(each)
     return tuple(kept)
 

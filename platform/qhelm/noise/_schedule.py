@@ -19,6 +19,10 @@ from ._symbols import is_negative, plain, spelled, substitution
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ._tables import Table
+
+_SHOWN = 24
+
 
 class Column(NamedTuple):
     """Gates that start together. `active` is played first, and then `passive`."""
@@ -183,15 +187,17 @@ class Schedule:
 
         return draw_connections(self, path)
 
-    def __str__(self) -> str:
+    def table(self, most: int | None = None) -> "Table":
+        """A row for each column. `most` limits the rows, and the operations in one cell."""
         from ._tables import schedule_table
 
-        return str(schedule_table(self))
+        return schedule_table(self, most)
+
+    def __str__(self) -> str:
+        return str(self.table(_SHOWN))
 
     def _repr_html_(self) -> str:
-        from ._tables import schedule_table
-
-        return schedule_table(self)._repr_html_()
+        return self.table(_SHOWN)._repr_html_()
 
     def __repr__(self) -> str:
         return f"<Schedule of {len(self)} columns that lasts {spelled(self.duration)}>"

@@ -28,11 +28,6 @@ from ._lab import read_chip, read_qibocal, typical_figures
 
 _CALIBRATION = "calibration.json"
 
-DEVICE_HELP = (
-    "A specification's file with noise rules, a runcard, a lab's folder or its calibration.json, "
-    f"or one of {', '.join(PROCESSORS.values())}."
-)
-
 
 def noisy_spec(
     source: Any, calibration: Any = None, *, t1: Any = None, t2: Any = None, readout: Any = None
