@@ -1,6 +1,7 @@
 """Checks of arguments, and the sizes past which work is refused at once."""
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from numbers import Integral, Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from qhelm_parameters._errors import brief
 STEPS = 2 * 10**7
 """Qubits times layers, summed over all the circuits of a design."""
 CIRCUITS = 10**5
+"""Of a design, and items in any list that is given."""
 PAIRS = 10**5
 RESAMPLES = 10**4
 SHOTS = 10**15
@@ -44,7 +46,9 @@ def listed(what: str, value: Any) -> list[Any]:
     """The items of a list, tuple, range or array."""
     if not is_list(value):
         raise InputError(f"{what} must be a list, got {brief(value)}")
-    return list(value)
+    if len(items := list(islice(value, CIRCUITS + 1))) > CIRCUITS:
+        raise InputError(f"{what} has more items than the limit of {CIRCUITS:,}")
+    return items
 
 
 def fixed_seed(seed: Any) -> int:

@@ -42,8 +42,9 @@ IDENTITY = PAULIS[0]
 
 def tableau_of(operations: Sequence[Operation], qubits: Sequence[Name]) -> Tableau | None:
     """What a few operations do to some qubits, or None unless that is a Clifford."""
-    moved = (o._replace(qubits=tuple(map(qubits.index, o.qubits))) for o in operations)
-    return _tableau(tuple(each for each in moved if each.name not in _WAITS), len(qubits))
+    gates = (each for each in operations if each.name not in _WAITS)
+    moved = (each._replace(qubits=tuple(map(qubits.index, each.qubits))) for each in gates)
+    return _tableau(tuple(moved), len(qubits))
 
 
 @lru_cache(maxsize=4096)

@@ -92,12 +92,16 @@ def _solved(
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """A, B and the residuals, by row of the table and rate: given p, the fit is linear."""
     curves, rows = np.exp(-rates[..., None] * steps), table[:, None, :]
-    x, y = curves, rows - (floor or 0)
     if floor is None:
-        x, y = x - x.mean(-1, keepdims=True), y - y.mean(-1, keepdims=True)
-    heights = (x * y).sum(-1) / np.maximum((x * x).sum(-1), 1e-300)
-    floors = (rows - heights[..., None] * curves).mean(-1) if floor is None else 0 * heights + floor
-    return floors, heights, y - heights[..., None] * x
+        x, y = (each - each.mean(-1, keepdims=True) for each in (curves, rows))
+        slopes = (x * y).sum(-1) / np.maximum((x * x).sum(-1), 1e-300)
+        # The asymptote is a probability.
+        floors = np.clip(rows.mean(-1) - slopes * curves.mean(-1), 0, 1)
+    else:
+        floors = np.full(rates.shape, floor)
+    signals = rows - floors[..., None]
+    heights = (curves * signals).sum(-1) / (curves * curves).sum(-1)
+    return floors, heights, signals - heights[..., None] * curves
 
 
 def _best_rates(steps: FloatArray, table: FloatArray, floor: float | None) -> FloatArray:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .._circuits import Circuit
 from .._circuits._operation import Name
 from . import _checks
 from ._fit import Convention, RBFit, fitted
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Qubits = Iterable[Name] | Name | None
 
@@ -158,6 +161,12 @@ class RBData:
     def fits(self, **options: Any) -> list[RBFit]:
         """The `fit` of each group."""
         return [self.fit(group, **options) for group in self.design.groups]
+
+    def plot(self, path: str | PathLike[str] | None = None, **options: Any) -> "Figure":
+        """The `fits` of all the groups in one figure, also saved if a path is given."""
+        from ._plot import overview
+
+        return overview(self.fits(**options), path)
 
     def dump(self, path: str | PathLike[str]) -> Path:
         """Write the design and the counts as JSON, atomically."""

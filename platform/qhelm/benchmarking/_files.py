@@ -53,7 +53,7 @@ class _Document(_Part):
     interleaved: str = ""
     random_targets: bool = True
     gates: list[tuple[str, tuple[QubitId, ...], tuple[float, ...]]]
-    circuits: list[_Circuit] = Field(min_length=1, max_length=2 * _checks.CIRCUITS)
+    circuits: list[_Circuit] = Field(min_length=1, max_length=_checks.CIRCUITS)
     results: _Results | None = None
 
 

@@ -66,7 +66,7 @@ class RBFit:
         """The scores and the curve, on new axes or on those given. Saved if there is a path."""
         from ._plot import plot
 
-        return plot([self], path, axes)
+        return plot(self, path, axes)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields but for `scores`, as plain data."""
@@ -98,9 +98,10 @@ def fitted(
     design, size = data.design, len(group)
     free = not design.random_targets if free is None else bool(free)
     scale = 1 - (0.25 if convention == "entanglement" else 0.5) ** size
-    rng = np.random.default_rng([design.seed, design.groups.index(group)])
 
     def curve(interleaved: bool, per: str) -> tuple[RBFit, Decay]:
+        # Starting alike, both curves resample a circuit and its twin together.
+        rng = np.random.default_rng([design.seed, design.groups.index(group), 2])
         scores = scores_by_depth(data, group, interleaved)
         depths, own = tuple(scores), list(scores.values())
         decay = fit_decay(depths, own, chance_score(design.kind, size), free, resamples, rng)
@@ -126,10 +127,10 @@ def fitted(
         return reference
     fit, slower = curve(True, design.interleaved)
     rate, stderr = _rate(scale, slower.decays / plain.decays)
-    caution = fit.caution or reference.caution
+    problem = fit.problem or (reference.problem and f"without the gate, {reference.problem}")
+    caution = "" if problem else fit.caution or reference.caution
     if rate < 2 * stderr:
         caution = "the gate's error is not resolved from that of the Cliffords"
-    problem = fit.problem or (reference.problem and f"without the gate, {reference.problem}")
     return replace(
         fit, error_rate=rate, stderr=stderr, problem=problem, caution=caution, reference=reference
     )
@@ -153,7 +154,7 @@ def scores_by_depth(
     design = data.design
     start = design.qubits.index(group[0])
     bits = slice(start, start + len(group))
-    worth = (-0.5 if design.kind == "mirror" else 0.0) ** np.arange(len(group) + 1)
+    worth: FloatArray = (-0.5 if design.kind == "mirror" else 0.0) ** np.arange(len(group) + 1)
     found: dict[int, list[tuple[float, float]]] = {}
     for each, counts in zip(design.circuits, data.counts, strict=True):
         if each.interleaved == interleaved:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from functools import lru_cache
 from math import ceil
 
 import numpy as np
@@ -10,8 +11,9 @@ from .._circuits._operation import Name
 from .._device._rules import Pair
 
 # Limits of work rather than of time, so that every machine decides alike.
-_SEARCHED_PAIRS = 400
-_SEARCHED_NODES = 200
+_RELAXED_PAIRS = 1000
+_SEARCHED_PAIRS = 200
+_SEARCHED_NODES = 30
 
 
 def quick_bound(pairs: Sequence[Pair]) -> int:
@@ -36,17 +38,28 @@ def quick_bound(pairs: Sequence[Pair]) -> int:
     return max(by_degree, ceil(covered / 2))
 
 
-def searched_bound(pairs: Sequence[Pair]) -> tuple[int, bool]:
-    """The best bound that can be proved, and whether some maximal matching is that small.
+def proved_bound(pairs: Sequence[Pair], enough: float) -> tuple[int, bool]:
+    """A bound, and whether some maximal matching is known to be that small.
 
-    The problem is NP-hard, so on large chips the search may stop short of the true size.
+    Effort rises until the bound is `enough`. The problem is NP-hard, so on large chips the search
+    may stop short of the true size.
     """
+    bound = quick_bound(pairs)
+    largest = len({qubit for pair in pairs for qubit in pair}) // 2
+    exact = bound == largest
+    for whole, most in ((False, _RELAXED_PAIRS), (True, _SEARCHED_PAIRS)):
+        if bound < enough and not exact and len(pairs) <= most:
+            solved, exact = _solved(tuple(pairs), whole)
+            bound = max(bound, solved)
+    return bound, exact
+
+
+@lru_cache(maxsize=16)
+def _solved(pairs: tuple[Pair, ...], whole: bool) -> tuple[int, bool]:
+    """As an integer program, or with fractions of pairs allowed, which is quick."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    quick = quick_bound(pairs)
     qubits = {q: at for at, q in enumerate(dict.fromkeys(q for pair in pairs for q in pair))}
-    if quick == len(qubits) // 2 or len(pairs) > _SEARCHED_PAIRS:
-        return quick, quick == len(qubits) // 2
     touches = np.zeros((len(qubits), len(pairs)))
     for at, pair in enumerate(pairs):
         touches[[qubits[qubit] for qubit in pair], at] = 1
@@ -55,12 +68,12 @@ def searched_bound(pairs: Sequence[Pair]) -> tuple[int, bool]:
         LinearConstraint(touches, 0, 1),
         LinearConstraint(np.minimum(touches.T @ touches, 1), 1, np.inf),
     ]
-    ones = np.ones(len(pairs))
     found = milp(
-        ones,
+        np.ones(len(pairs)),
         constraints=constraints,
-        integrality=ones.astype(int),
+        integrality=np.full(len(pairs), int(whole)),
         bounds=Bounds(0, 1),
         options={"node_limit": _SEARCHED_NODES},
     )
-    return max(quick, ceil((found.mip_dual_bound or 0) - 1e-6)), found.status == 0
+    bound = found.mip_dual_bound if whole else found.fun
+    return ceil((bound or 0) - 1e-6), whole and found.status == 0

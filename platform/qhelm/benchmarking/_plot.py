@@ -17,21 +17,43 @@ if TYPE_CHECKING:
 
     from ._fit import RBFit
 
+_MOST_PANELS = 12
 
-def plot(
-    fits: Sequence["RBFit"], path: str | PathLike[str] | None, axes: "Axes | None"
-) -> "Figure":
-    """A panel for each fit, or all of them on the axes that are given."""
-    if axes is None:
-        columns = ceil(len(fits) ** 0.5)
-        rows, scale = ceil(len(fits) / columns), 1 if len(fits) == 1 else 0.8
-        figure: Any = blank(6 * scale * columns, 4.2 * scale * rows)
-        panels = [figure.add_subplot(rows, columns, at + 1) for at in range(len(fits))]
-    else:
-        figure, panels = axes.figure.figure, [axes] * len(fits)
-    for fit, panel in zip(fits, panels, strict=True):
-        _panel(fit, panel)
+
+def plot(fit: "RBFit", path: str | PathLike[str] | None, axes: "Axes | None") -> "Figure":
+    """See `RBFit.plot`."""
+    axes = axes or blank(6, 4.2).add_subplot()
+    _panel(fit, axes)
+    # The axes may be part of a subfigure.
+    figure: Any = axes.figure.figure
     return saved(figure, path)
+
+
+def overview(fits: Sequence["RBFit"], path: str | PathLike[str] | None) -> "Figure":
+    """A panel for each fit, or past a dozen of them their rates side by side."""
+    if len(fits) == 1:
+        return plot(fits[0], path, None)
+    if len(fits) > _MOST_PANELS:
+        figure = blank(min(3 + 0.14 * len(fits), 40), 4.2)
+        _rates(fits, figure.add_subplot())
+        return saved(figure, path)
+    columns = ceil(len(fits) ** 0.5)
+    rows = ceil(len(fits) / columns)
+    figure = blank(4.8 * columns, 3.4 * rows)
+    for at, fit in enumerate(fits):
+        _panel(fit, figure.add_subplot(rows, columns, at + 1))
+    return saved(figure, path)
+
+
+def _rates(fits: Sequence["RBFit"], axes: "Axes") -> None:
+    places = range(len(fits))
+    rates, errors = np.transpose([(fit.error_rate, fit.stderr) for fit in fits])
+    axes.errorbar(places, rates, errors, fmt="o", markersize=3, capsize=2)
+    names = [printable(named(f.qubits)) + ("" if f.supported else " (no fit)") for f in fits]
+    axes.set_xticks(places, names, rotation=90, fontsize="x-small", **PLAIN)
+    axes.set_ylabel(f"{fits[0].convention.capitalize()} infidelity per {fits[0].per}", **PLAIN)
+    axes.set_ylim(bottom=min(0, axes.get_ylim()[0]))
+    axes.set_title("Simultaneous Clifford RB", fontsize="medium")
 
 
 def _panel(fit: "RBFit", axes: "Axes") -> None:
@@ -43,6 +65,7 @@ def _panel(fit: "RBFit", axes: "Axes") -> None:
     title = f"{fit.kind.capitalize()} RB" + ("" if shared else f" on {place}")
     axes.set_title(title, fontsize="medium", **PLAIN)
     axes.set_xlabel(f"Depth ({'Cliffords' if fit.kind == 'clifford' else 'layers'})")
+    axes.locator_params(axis="x", integer=True)
     axes.set_ylabel(f"{'Adjusted success' if fit.kind == 'mirror' else 'Success'} probability")
     legend = axes.legend(title=f"{fit.convention.capitalize()} infidelity", fontsize="small")
     legend.get_title().set_fontsize("small")

@@ -51,7 +51,7 @@ class Natives:
     """A device's gates on the chosen qubits."""
 
     def __init__(self, device: Any, qubits: Any, gates: Any, gate_set: str | None) -> None:
-        self.spec = device.spec if isinstance(device, Platform) else DeviceSpec.load(device)
+        self.spec = _spec(device)
         self.name = self.spec.name or "the device"
         wanted = [] if gates is None else _checks.listed("gates", gates)
         self.rules = _rules(self.spec, gate_set, [name_and_params(each)[0] for each in wanted])
@@ -172,6 +172,16 @@ class Natives:
             return self._blank._with(operations=tuple(operations))
         registers = (("c", len(self.qubits)),)
         return self._blank._with(operations=(*operations, self.measurement), registers=registers)
+
+
+def _spec(device: Any) -> DeviceSpec:
+    spec = device.spec if isinstance(device, Platform) else DeviceSpec.load(device)
+    if spec.gates or spec.noise is None:
+        return spec
+    # Its gates are those that its noise rules name.
+    from ..noise import noisy_spec
+
+    return noisy_spec(spec)
 
 
 def _is_symmetric(operation: Operation) -> bool:

@@ -48,7 +48,7 @@ def clifford_rb(
     its random Cliffords. Unless `aligned` is off, groups wait for each other after each Clifford.
     """
     groups = _groups(qubits)
-    flat = groups and [qubit for group in groups for qubit in group]
+    flat = None if groups is None else [qubit for group in groups for qubit in group]
     spelling = Spelling(device, flat, None if entangler is None else [entangler], gate_set)
     if spelling.wanted(1):
         raise InputError(f"the entangler must be a two-qubit gate, got {brief(entangler)}")
@@ -165,8 +165,11 @@ def _design(
 ) -> RBDesign:
     """`overhead` is about how many layers a circuit has besides those of its depth."""
     rising = _depths(kind, depths)
-    _checks.whole("ncircuits", ncircuits, 1, _checks.CIRCUITS // len(rising))
-    _checks.check_steps(ncircuits * len(spelling.qubits) * sum(d + overhead for d in rising))
+    # An interleaved circuit comes on top of its reference, and is twice as long.
+    copies, length = (2, 3) if facts.get("interleaved") else (1, 1)
+    ncircuits = _checks.whole("ncircuits", ncircuits, 1, _checks.CIRCUITS // (copies * len(rising)))
+    layers = ncircuits * sum(length * depth + overhead for depth in rising)
+    _checks.check_steps(layers * len(spelling.qubits))
     rng = np.random.default_rng(seed := _checks.fixed_seed(seed))
     circuits = []
     # Every depth comes up in each round, so that a drift does not pass for a decay.

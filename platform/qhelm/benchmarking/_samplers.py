@@ -16,7 +16,7 @@ from .._circuits import Operation, _limits
 from .._circuits._operation import Name
 from ._checks import is_list, listed, named, real
 from ._cliffords import Operations
-from ._matching import quick_bound, searched_bound
+from ._matching import proved_bound, quick_bound
 from ._pool import GatePool
 
 Sampler = Callable[[GatePool, np.random.Generator], Iterable[Any]]
@@ -123,12 +123,10 @@ class EdgeGrab(BuiltIn):
         return draw
 
     def _check_feasible(self, pool: GatePool, mean: float) -> None:
-        pairs, asked = list(pool.two_qubit), mean - 1e-9
-        if asked <= quick_bound(pairs):
-            return
-        most, exact = searched_bound(pairs)
+        asked = mean - 1e-9
+        most, exact = proved_bound(list(pool.two_qubit), asked)
         if asked > most:
-            holds = "some grabs hold only" if exact else "a grab is known to hold only at least"
+            holds = "some grabs hold only" if exact else "a grab can be guaranteed only"
             density = floor(2e4 * most / len(pool.qubits)) / 1e4
             raise InputError(
                 f"{self} is not feasible on the qubits {named(pool.qubits)}: it needs a mean of "
@@ -189,7 +187,7 @@ class CompatibleSets(BuiltIn):
 
         for at, entry in enumerate(self.sets):
             add(entry, self.weights[at] if self.weights else 1, f"sets[{at}]")
-        edges = np.cumsum([weight for _, weight in flat])
+        edges = np.cumsum([weight for _, weight in flat], dtype=float)
         edges /= edges[-1]
 
         def draw(rng: np.random.Generator) -> list[Operation]:

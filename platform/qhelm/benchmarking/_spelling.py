@@ -151,8 +151,8 @@ class Spelling(Natives):
             if a in homes and b in homes and homes[a] != homes[b]:
                 names = ", ".join(dict.fromkeys(each.offer.gate.name for each, _ in gates))
                 raise InputError(
-                    f"the gates of {self.name} on {a}, {b} ({names}) give no entangling Clifford, "
-                    "such as CZ or iSWAP, and the qubits are disconnected without one"
+                    f"qhelm can make no entangling Clifford, such as CZ or iSWAP, of the gates of "
+                    f"{self.name} on {a}, {b} ({names}); without one the qubits are disconnected"
                 )
         listing = named(f"[{named(qubits[node] for node in part)}]" for part in parts)
         raise InputError(
