@@ -2,14 +2,15 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
 
 from qhelm_parameters import (
+    AcquisitionType,
     Channel,
     ChannelId,
     Config,
@@ -20,6 +21,7 @@ from qhelm_parameters import (
     QhelmWarning,
     Result,
     Settings,
+    Sweeper,
 )
 from qhelm_parameters._errors import lookalike
 from qhelm_parameters._job import Job, Wiring, make_job
@@ -37,8 +39,8 @@ class InstrumentSettings(BaseModel):
 class _Holders(set[object]):
     """The platforms that have an instrument open. A copy of the instrument is open to none."""
 
-    claim: Any = None
-    """The lock on an exclusive instrument's address."""
+    claims: tuple[Any, ...] = ()
+    """The locks on an exclusive instrument."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Holders, ()
@@ -75,11 +77,18 @@ class Instrument(BaseModel, ABC):
     def _check_setup(self, config: dict[str, Any]) -> None:
         """Refuse what `setup` would refuse, without touching the instrument."""
 
+    def _claimed(self) -> list[str]:
+        """What no other process may connect to meanwhile."""
+        return [self.address] if self.exclusive else []
+
 
 class Controller(Instrument):
     """An instrument that plays sequences. A driver defines `sampling_rate` and `play`."""
 
     channels: dict[ChannelId, Channel] = Field(default_factory=dict)
+
+    _keeps_biases: ClassVar[bool] = False
+    """Whether its offsets outlast a run, so that they have to be put back after a change."""
 
     @property
     @abstractmethod
@@ -96,6 +105,20 @@ class Controller(Instrument):
         """Whether it applies `DcConfig.filters` itself. If not, it gets filtered pulses."""
         return False
 
+    @property
+    def acquisition_types(self) -> Collection[AcquisitionType]:
+        """Those that it can return. The platform refuses the others."""
+        return tuple(AcquisitionType)
+
+    @property
+    def max_sequences(self) -> int | None:
+        """The most that one `play` takes. The platform splits a longer batch."""
+        return None
+
+    def can_sweep(self, sweeper: Sweeper) -> bool:
+        """Whether `play` takes a sweeper. If not, the platform steps its whole level."""
+        return True
+
     @abstractmethod
     def play(
         self,
@@ -109,6 +132,10 @@ class Controller(Instrument):
     def _prepare_job(self, job: Job) -> Run:
         """Refuse a job or return what runs it, without touching any output."""
         return partial(self.play, job.configs, job.sequences, job.options, job.sweepers)
+
+    def _files(self, job: Job) -> Iterator[tuple[str, Any]]:
+        """What it would upload, by file name: text, bytes, or a dict of arrays."""
+        return iter(())
 
 
 class TriggeredController(Controller):

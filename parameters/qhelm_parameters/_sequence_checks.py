@@ -149,7 +149,7 @@ def _check_overlaps(plays: list[Play], name: str) -> None:
     """Probes add to each other, and to pulses on their channel, where they overlap."""
     sounding: list[Play] = []
     for play in sorted(plays, key=lambda play: bounds(play.start)[0]):
-        ends = (bounds(each.start + each.duration + play.start * -1.0)[1] for each in sounding)
+        ends = (bounds(each.start + each.duration - play.start)[1] for each in sounding)
         sounding = [*(each for each, end in zip(sounding, ends, strict=True) if end > 1e-6), play]
         if (total := sum(max(map(abs, bounds(each.amplitude))) for each in sounding)) > _FULL_SCALE:
             raise InputError(

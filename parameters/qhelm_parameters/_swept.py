@@ -41,6 +41,12 @@ class Swept:
 
     __radd__ = __add__
 
+    def __sub__(self, other: "Value") -> "Swept":
+        return self + other * -1.0
+
+    def __rsub__(self, other: float) -> "Swept":
+        return self * -1.0 + other
+
     def __mul__(self, factor: float) -> "Swept":
         terms = tuple((array, weight * factor) for array, weight in self.terms)
         return Swept(self.constant * factor, terms)
@@ -107,7 +113,7 @@ def latest(times: Iterable[Value]) -> Value:
 
 
 def _later(a: Value, b: Value) -> Value:
-    low, high = bounds(a + b * -1.0)
+    low, high = bounds(a - b)
     if low >= -TIME_RESOLUTION:
         return a
     if high <= TIME_RESOLUTION:

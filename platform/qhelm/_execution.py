@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 from qhelm_drivers import BiasSource, Controller, Instrument
 from qhelm_parameters import (
     ChannelId,
+    Config,
     ExecutionParameters,
     InputError,
     ParallelSweepers,
@@ -53,7 +54,7 @@ def plan(
     )
     asked = job = make_job(configs, sequences, parameters.settings.fill(options), sweepers, whole)
     if not job.sequences:
-        return Plan(job, [], instruments, configs)
+        return Plan(job, [], instruments, configs, [])
     if job.options.fast_reset:
         job = make_job(
             configs,
@@ -63,7 +64,9 @@ def plan(
             whole,
         )
     parts = [
-        _part(where, each, controllers, wirings) for where, each in _finished(job, controllers)
+        _part(where, batch, controllers, wirings)
+        for where, each in _finished(job, controllers)
+        for batch in _batches(each, controllers)
     ]
     for name in passive:
         given = [part.job.configs[name] for part in parts]
@@ -72,28 +75,66 @@ def plan(
             given.append(configs[name])
         for config in {id(config): config for config in given}.values():
             instruments[name]._check_setup(setup_fields(config))
-    return Plan(asked, parts, instruments, configs)
+    return Plan(asked, parts, instruments, configs, _resting(job, configs, controllers, wirings))
+
+
+def _resting(
+    job: Job,
+    stored: Mapping[str, Config],
+    controllers: Mapping[str, Controller],
+    wirings: Mapping[str, Wiring],
+) -> list[Share]:
+    """Empty runs that put back the controllers' own biases, if this run may move them."""
+    keepers = [name for name, each in controllers.items() if each._keeps_biases]
+    if not keepers or not (
+        job.options.updates or any(f == "offset" for _, f in job.swept_settings)
+    ):
+        return []
+    options = job.options.model_copy(update={"updates": []})
+    ((_, idle),) = _finished(
+        make_job(stored, [PulseSequence()], options, [], job.wiring), controllers
+    )
+    return [_share(name, controllers[name], _silent(idle, wirings[name])) for name in keepers]
 
 
 def _finished(
     job: Job, controllers: Mapping[str, Controller]
 ) -> list[tuple[tuple[int | slice, ...], Job]]:
     """The job at each point that is stepped from here, predistorted and within the limits."""
+    players = playing(job, controllers)
     stepped = {
         axis
         for axis, level in enumerate(job.sweepers)
         if any(name in job.wiring.passive for sweeper in level for name in sweeper.channels or ())
+        or not all(controllers[name].can_sweep(sweeper) for name in players for sweeper in level)
     }
+    if len(players) > 1:
+        # Controllers cannot step a sweep together.
+        stepped = set(range(len(job.sweepers)))
     own_filters = {
         name for each in controllers.values() if each.applies_filters for name in each.channels
     }
     jobs = list(predistorted(job, own_filters, stepped))
-    if job.sweepers and any(len(playing(each, controllers)) > 1 for _, each in jobs):
-        # Controllers cannot step a sweep together.
+    if jobs[0][1].sweepers and any(playing(each, controllers) != players for _, each in jobs):
+        # Crosstalk compensation has drawn in another controller.
         jobs = list(predistorted(job, own_filters, set(range(len(job.sweepers)))))
     for _, each in predistorted(job) if own_filters and has_limits(job) else jobs:
         check_limits(each)
     return jobs
+
+
+def _batches(job: Job, controllers: Mapping[str, Controller]) -> Iterator[Job]:
+    """The job in batches that its controllers can hold."""
+    sizes = (controllers[name].max_sequences for name in playing(job, controllers))
+    size = min(filter(None, sizes), default=len(job.sequences))
+    if size >= len(job.sequences):
+        yield job
+        return
+    for first in range(0, len(job.sequences), size):
+        sequences, timelines = job.sequences[first:][:size], job.timelines[first:][:size]
+        ids = [capture.id for timeline in timelines for capture in timeline.captures]
+        shapes = {id_: job.result_shapes[id_] for id_ in ids}
+        yield replace(job, sequences=sequences, timelines=timelines, result_shapes=shapes)
 
 
 def _part(
@@ -108,14 +149,24 @@ def _part(
     for name in dict.fromkeys([*names, *controllers]):
         own = job
         if name not in names:
-            own = make_job(job.configs, [PulseSequence()], job.options, [], wirings[name])
+            own = _silent(job, wirings[name])
         elif len(names) > 1:
             own = share(job, name, wirings[name])
         elif wirings[name].sampling_rate != job.wiring.sampling_rate:
             own = make_job(job.configs, job.sequences, job.options, job.sweepers, wirings[name])
-        made = Share(name, controllers[name], own, controllers[name]._prepare_job(own))
-        (active if name in names else idle).append(made)
+        (active if name in names else idle).append(_share(name, controllers[name], own))
     return Part(where, job, idle, active)
+
+
+def _silent(job: Job, wiring: Wiring) -> Job:
+    return make_job(job.configs, [PulseSequence()], job.options, [], wiring)
+
+
+def _share(name: str, controller: Controller, job: Job) -> Share:
+    kind = job.options.acquisition_type
+    if job.result_shapes and kind not in controller.acquisition_types:
+        raise InputError(f"the controller {name!r} has no {kind.name} acquisition")
+    return Share(name, controller, job, controller._prepare_job(job))
 
 
 def _rate(name: str, controller: Controller) -> float:

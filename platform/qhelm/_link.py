@@ -52,8 +52,8 @@ class Link:
         try:
             if not instrument._holders:
                 with _naming(name, "connect"):
-                    if instrument.exclusive:
-                        instrument._holders.claim = claim(instrument.address)
+                    for claimed in instrument._claimed():
+                        instrument._holders.claims += (claim(claimed),)
                     instrument.connect()
         except InstrumentError:
             self.opened.pop()
@@ -98,8 +98,8 @@ class Link:
 
 
 def _release(instrument: Instrument) -> None:
-    lock, instrument._holders.claim = instrument._holders.claim, None
-    if lock is not None:
+    locks, instrument._holders.claims = instrument._holders.claims, ()
+    for lock in locks:
         lock.release()
 
 

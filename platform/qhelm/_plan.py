@@ -1,7 +1,8 @@
 """Carrying out a run: set up the passive instruments, play, and check what comes back."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ from qhelm_parameters._errors import brief
 from qhelm_parameters._job import Job
 
 from . import _interrupts
-from ._software_loop import masked, store
+from ._software_loop import Piece, masked, store
 
 
 class Share(NamedTuple):
@@ -66,37 +67,45 @@ class Plan(NamedTuple):
     instruments: Mapping[str, Instrument]
     stored: Mapping[str, Config]
     """The platform's configs, without this run's updates."""
+    resting: list[Share]
+    """They put the controllers' own biases back."""
 
     def carry_out(self) -> Results:
-        """Set the instruments and play, and leave the external biases as they are stored."""
+        """Set the instruments and play, and leave the biases as they are stored."""
         results: Results = {}
-        done = 0
+        pieces: list[Piece] = []
         try:
             for part in self.parts:
-                self._set_up(part.job.configs, Instrument)
-                returned = part.play()
-                store(
-                    results,
-                    self.job,
-                    part.where,
-                    {id_: returned[id_] for id_ in self.job.result_shapes},
-                )
-                done += 1
+                for step in self._settings(part.job.configs, Instrument):
+                    step()
+                try:
+                    returned = part.play()
+                except BaseException as error:
+                    if own := error.__dict__.pop("partial_results", None):
+                        pieces.append((part.where, own))
+                    raise
+                pieces.append((part.where, store(results, self.job, part.where, returned)))
+            for step in self._restoring():
+                step()
         except BaseException as error:
-            if done:
-                measured = [part.where for part in self.parts[:done]]
-                error.__dict__["partial_results"] = masked(results, self.job, measured)
-                error.add_note(f"{done} of {len(self.parts)} steps are kept in its partial_results")
-            with _cleaning_up(error, "Restoring the biases"):
-                self._set_up(self.stored, BiasSource)
+            if pieces:
+                error.__dict__["partial_results"] = masked(self.job, pieces)
+                error.add_note("What had been measured is kept in its partial_results")
+            for step in self._restoring():
+                with _cleaning_up(error, "Restoring a bias"):
+                    step()
             raise
-        self._set_up(self.stored, BiasSource)
-        return results
+        return {id_: results[id_] for id_ in self.job.result_shapes}
 
-    def _set_up(self, configs: Mapping[str, Config], kind: type) -> None:
-        for name, instrument in self.instruments.items():
-            if name in configs and isinstance(instrument, kind):
-                instrument.setup(**setup_fields(configs[name]))
+    def _settings(self, configs: Mapping[str, Config], kind: type) -> list[Callable[[], object]]:
+        return [
+            partial(instrument.setup, **setup_fields(configs[name]))
+            for name, instrument in self.instruments.items()
+            if name in configs and isinstance(instrument, kind)
+        ]
+
+    def _restoring(self) -> list[Callable[[], object]]:
+        return [*self._settings(self.stored, BiasSource), *(share.run for share in self.resting)]
 
 
 @contextmanager

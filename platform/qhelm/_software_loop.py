@@ -20,12 +20,15 @@ from qhelm_parameters._sweep_targets import bind
 from qhelm_parameters._swept import at_points
 from qhelm_parameters._timeline import Play, SweptFields
 
+Where = tuple[int | slice, ...]
+"""An index into the sweep axes of the whole result."""
+Piece = tuple[Where, Results]
+
 
 class Slice(NamedTuple):
     """A job's input with the looped axes fixed at one point."""
 
-    where: tuple[int | slice, ...]
-    """An index into the sweep axes of the whole result."""
+    where: Where
     configs: dict[str, Config]
     sequences: list[PulseSequence]
     sweepers: list[ParallelSweepers]
@@ -72,25 +75,32 @@ def _fixed(
     return each
 
 
-def store(whole: Results, job: Job, where: tuple[int | slice, ...], part: Results) -> None:
-    """Put one slice's results in their place among the job's."""
-    shots = () if job.options.averaging_mode.average else (slice(None),)
-    for id_, data in part.items():
-        if data.shape == job.result_shapes[id_]:
-            whole[id_] = data
+def _place(job: Job, where: Where) -> Where:
+    return where if job.options.averaging_mode.average else (slice(None), *where)
+
+
+def store(whole: Results, job: Job, where: Where, part: Results) -> Results:
+    """Put one slice's results in their place among the job's, and return them as they lie there."""
+    stored, place = {}, _place(job, where)
+    for id_ in part.keys() & job.result_shapes.keys():
+        if part[id_].shape == job.result_shapes[id_]:
+            stored[id_] = whole[id_] = part[id_]
             continue
         if id_ not in whole:
-            whole[id_] = np.zeros(job.result_shapes[id_], data.dtype)
-        whole[id_][(*shots, *where)] = data
+            whole[id_] = np.zeros(job.result_shapes[id_], part[id_].dtype)
+        whole[id_][place] = part[id_]
+        stored[id_] = whole[id_][place]
+    return stored
 
 
-def masked(results: Results, job: Job, measured: list[tuple[int | slice, ...]]) -> Results:
-    """The results of an unfinished loop, with what was not measured masked."""
-    shots = () if job.options.averaging_mode.average else (slice(None),)
-    partial: Results = {}
-    for id_, data in results.items():
-        mask = np.ones(data.shape, bool)
-        for where in measured:
-            mask[(*shots, *where)] = False
-        partial[id_] = np.ma.masked_array(data, mask)
+def masked(job: Job, pieces: list[Piece]) -> Results:
+    """The results of an unfinished run, with what was not measured masked."""
+    kinds = [np.asarray(data).dtype for _, part in pieces for data in part.values()]
+    partial: Results = {
+        id_: np.ma.masked_array(np.zeros(shape, kinds[0] if kinds else float), True)
+        for id_, shape in job.result_shapes.items()
+    }
+    for where, part in pieces:
+        for id_ in part.keys() & partial.keys():
+            partial[id_][(*_place(job, where), ...)] = part[id_]
     return partial

@@ -23,6 +23,7 @@ from qhelm import (
     gate_quality,
 )
 from qhelm._inside import process, transition_frequency
+from qhelm_drivers.emulator import EmulatorController
 
 
 def maximise(platform: Platform, start: dict[str, float], merit) -> None:
@@ -42,7 +43,7 @@ def tune_rotations(platform: Platform, qubit: int) -> None:
         pulse = platform.natives.single_qubit[qubit].ensure(name)[0][1]
         start = {
             f"{path}.{name}.0.1.amplitude": pulse.amplitude,
-            f"{path}.{name}.0.1.envelope.beta": -0.35,
+            f"{path}.{name}.0.1.envelope.beta": -0.35 * platform.sampling_rate,
         }
         maximise(
             platform, start, lambda name=name: gate_quality(platform, name, qubit).process_fidelity
@@ -83,12 +84,12 @@ def tune_cz(platform: Platform, low: int, high: int) -> None:
     shift = brentq(lambda x: moved.frequency_at(moved.sweetspot + x) - meeting, 0, 0.5)
     guess = shift / chip.lines[flux].voltage_to_flux
     swing = round(1e9 / (2**1.5 * chip.pairs[tuple(pair)].coupling))
+    rate = platform.sampling_rate
 
     def bare(duration: int, amplitude: float) -> tuple[PulseSequence, np.ndarray]:
         """The flux pulse, and the phases that it gives 00, 01, 10 and 11."""
-        pulse = Pulse(
-            duration=duration, amplitude=amplitude, envelope=GaussianSquare(risefall=4, sigma=2)
-        )
+        edges = GaussianSquare(risefall=4 * rate, sigma=2 * rate)
+        pulse = Pulse(duration=duration, amplitude=amplitude, envelope=edges)
         sequence = PulseSequence([(flux, pulse)])
         return sequence, np.angle(np.diag(process(platform, sequence, pair)[:, 0, :, 0]))
 
@@ -109,6 +110,11 @@ def tune_cz(platform: Platform, low: int, high: int) -> None:
 
 def main(folder: str) -> None:
     platform = create_platform(folder)
+    # Also for a runcard that reaches its chip through a virtual rack.
+    emulator = EmulatorController(
+        channels=platform.channels, sampling_rate_=platform.sampling_rate, seed=0
+    )
+    platform.instruments = {"emulator": emulator}
     for name, qubit in platform.qubits.items():
         for channel, level in ((qubit.drive, 1), (qubit.drive_extra[1, 2], 2)):
             frequency = round(transition_frequency(platform, name, level))

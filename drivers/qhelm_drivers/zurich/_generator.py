@@ -1,0 +1,200 @@
+"""The command table and waves of one drive or flux sequencer in one upload.
+
+A shot is a row of table entries. What a sweep changes in a column of those rows becomes a block of
+the table, which a variable steps through. So a program is equally long for any number of points.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from qhelm_parameters import InputError
+from qhelm_parameters._job import Job
+
+from . import _figures
+from ._figures import RATE_HZ
+from ._frame import LEAD, Frame
+from ._pieces import NOTHING, Branch, Cutter, Entry, Note
+from ._ports import Core, Ports
+from ._sampling import FullError, Numbers, by_point, reduced, varying
+from ._seqc import Statement, counted
+
+Feedback = Callable[[Core, int, Any, Any], list[Statement]]
+"""The statements of a branch, from its capture and its starts and table indices over the box."""
+
+_DEGREES = 180 / np.pi
+
+
+def rows_of(
+    core: Core, frame: Frame, job: Job, ports: Ports, cutter: Cutter
+) -> tuple[tuple[int, ...], list[list[Entry | Branch]]]:
+    """The grid over which a sequencer's part changes, and what it plays at each point."""
+    channels = list(frame.plays(core))
+    sources, rows = [], list[tuple[Numbers, ...]]()
+    for channel, plays in channels:
+        lane, lag, hertz = ports.of[channel].lane, 0.0, 0.0
+        if core.kind == "sg":
+            frequency: Any = frame.at(job.setting(channel, "frequency"))
+            # The timeline's carriers have phase zero where the sequence starts.
+            lag = 360 * (frequency * frame.delay / RATE_HZ % 1) if np.any(frame.delay) else 0.0
+            hertz = frequency if len(channels) > 1 else 0.0
+        for play in plays:
+            timing = frame.start(play.start), frame.count(play.duration)
+            rows.append(
+                (*timing, frame.at(play.amplitude), frame.at(play.phase) * _DEGREES - lag, hertz)
+            )
+            sources.append((play, channel, lane))
+    shape, points = by_point(rows, len(frame.box))
+    played, sampled = [], frame.sampler.shape
+    for point in points:
+        notes: list[Note] = [
+            (
+                int(start),
+                int(start + count),
+                sampled(play, int(count), channel),
+                amplitude,
+                degrees,
+                hertz,
+                lane,
+                play.condition,
+            )
+            for (start, count, amplitude, degrees, hertz), (play, channel, lane) in zip(
+                point, sources, strict=True
+            )
+            if count
+        ]
+        if len(channels) > 1:
+            notes.sort(key=lambda note: note[0])
+        played.append(cutter.cut(notes, LEAD, frame.end))
+    return shape, played
+
+
+class Generator:
+    """Gives out the places of a table and of the wave memory."""
+
+    def __init__(self, core: Core, cutter: Cutter) -> None:
+        self.core, self._cutter = core, cutter
+        self._entries: list[Entry] = []
+        self._blocks: dict[Hashable, int] = {}
+        self._statements: dict[Entry, str] = {}
+        self._slots: dict[int, int] = {}
+        self._memory = 0
+
+    def add(
+        self, shape: tuple[int, ...], rows: list[list[Any]], feedback: Feedback
+    ) -> list[Statement]:
+        """The statements that play the rows of a sequence."""
+        self._axes = varying(np.broadcast_to(0, shape))
+        statements: list[Statement] = []
+        for column in zip(*self._aligned(rows), strict=True):
+            first = column[0]
+            if type(first) is Branch:
+                pairs = [self._block(branch.entries) for branch in column]
+                starts = np.reshape([branch.start for branch in column], shape)
+                statements += feedback(self.core, first.capture, starts, np.reshape(pairs, shape))
+            elif len(column) == 1 or column.count(first) == len(column):
+                if first not in self._statements:
+                    self._statements[first] = f"executeTableEntry({self._block((first,))});"
+                statements.append(self._statements[first])
+            else:
+                statements.append(self._swept(column, shape))
+        return statements
+
+    def _aligned(self, rows: list[list[Any]]) -> list[list[Any]]:
+        """The rows, filled up with entries that do nothing until their branches are in step."""
+        if len(rows) == 1:
+            return rows
+        cuts = [[at for at, each in enumerate(row) if type(each) is Branch] for row in rows]
+        if (
+            len({tuple(row[at].capture for at in own) for row, own in zip(rows, cuts, strict=True)})
+            > 1
+        ):
+            raise FullError("the sweep changes the order of conditional pulses", self._axes)
+        spans = np.array([[0, *own, len(row)] for row, own in zip(rows, cuts, strict=True)])
+        lacking = np.diff(spans).max(axis=0) - np.diff(spans)
+        if not lacking.any():
+            return rows
+        filled = [list(row) for row in rows]
+        for row, starts, counts in zip(filled, spans.tolist(), lacking.tolist(), strict=True):
+            for start, count in reversed(list(zip(starts, counts, strict=False))):
+                # Behind a first entry, so that the sequencer passes them while that one plays.
+                row[start + 1 : start + 1] = [NOTHING] * count
+        return filled
+
+    def _swept(self, column: Sequence[Entry], shape: tuple[int, ...]) -> Statement:
+        firsts: dict[Entry, int] = {}
+        places = np.reshape([firsts.setdefault(each, at) for at, each in enumerate(column)], shape)
+        places = reduced(places, len(shape))
+        self._axes = varying(places)
+        base = self._block(tuple(column[at] for at in places.ravel().tolist()))
+        return counted(
+            "executeTableEntry({});", base + np.arange(places.size).reshape(places.shape)
+        )
+
+    def _block(self, entries: tuple[Entry, ...]) -> int:
+        """The index at which these entries stand in a row."""
+        if (base := self._blocks.get(entries)) is None:
+            base = self._blocks[entries] = len(self._entries)
+            self._entries += entries
+            if len(self._entries) > (most := _figures.TABLE_ENTRIES[self.core.kind]):
+                raise FullError(
+                    f"a sequence has more pulses of distinct shape, amplitude and phase than the "
+                    f"{most} that {self.core} holds",
+                    self._axes,
+                )
+            for entry in entries:
+                if entry[0] > 0 and entry[0] not in self._slots:
+                    self._store(entry[0])
+        return base
+
+    def _store(self, wave: int) -> None:
+        self._slots[wave] = len(self._slots)
+        length = len(self._cutter.waves[wave]) // 2
+        self._memory += length if self.core.kind == "sg" else min(length, _figures.CACHED_HEAD)
+        if self._memory > (most := _figures.WAVE_MEMORY[self.core.kind]):
+            raise FullError(
+                f"the distinct waves of a sequence take more than the {most} samples that "
+                f"{self.core} holds",
+                self._axes,
+            )
+
+    @property
+    def waves(self) -> list[Any]:
+        """By index, as the instrument takes them."""
+        return [self._cutter.waves[wave] for wave in self._slots]
+
+    def declarations(self) -> list[str]:
+        """The placeholders of the waves. A drive's I and Q each go to both inputs of its mixer."""
+        first, second = ("1, 2", "1, 2") if self.core.kind == "sg" else ("1", "2")
+        return [
+            line
+            for at, wave in enumerate(self.waves)
+            for line in (
+                f"wave wa{at} = placeholder({len(wave) // 2});",
+                f"wave wb{at} = placeholder({len(wave) // 2});",
+                f"assignWaveIndex({first}, wa{at}, {second}, wb{at}, {at});",
+            )
+        ]
+
+    def table(self) -> str:
+        """The entries as a JSON array, with only the fields that all versions of it have."""
+        entries = (self._spelled(at, *entry) for at, entry in enumerate(self._entries))
+        return "[\n" + ",\n".join(entries) + "\n]"
+
+    def _spelled(self, at: int, wave: int, amplitude: float, degrees: float, lane: int) -> str:
+        # Written by hand because `json` takes as long over a table as the rest of compiling.
+        if wave < 0:
+            return f'{{"index":{at},"waveform":{{"playZero":true,"length":{-wave}}}}}'
+        if not abs(amplitude) <= 1:
+            raise InputError(f"an amplitude of {amplitude} on {self.core} is past full scale")
+        head = f'"index":{at}' + (f',"waveform":{{"index":{self._slots[wave]}}}' if wave else "")
+        gain = f'{{"value":{amplitude!r}}}'
+        if self.core.kind == "awg":
+            return f'{{{head},"amplitude0":{gain},"amplitude1":{gain}}}'
+        # This pattern of signs selects the upper sideband.
+        return (
+            f'{{{head},"amplitude00":{gain},"amplitude01":{{"value":{-amplitude!r}}},'
+            f'"amplitude10":{gain},"amplitude11":{gain},"phase":{{"value":{degrees!r}}},'
+            f'"oscillatorSelect":{{"value":{lane}}}}}'
+        )
