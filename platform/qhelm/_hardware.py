@@ -1,9 +1,9 @@
 """Hardware: the part of a platform that calibration does not change."""
 
 from collections.abc import Iterable, Mapping
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from qhelm_drivers import Controller, Instrument, LocalOscillator
 from qhelm_parameters import (
@@ -32,15 +32,34 @@ from qhelm_parameters._errors import InputError, UnknownNameError, suggestion
 from qhelm_parameters._ids import BY_QUBIT, pair_id
 from qhelm_parameters._model import Model
 
+from ._extras import library_of
+
 QubitMap = Mapping[int | str, Qubit]
 
 
-class Hardware(Model):
-    """The instruments, and which of their channels reach which qubit or coupler."""
+def adopted(parts: Any) -> Any:
+    """A mapping with Qibolab's instruments and qubits as ours; the same one if it has none."""
+    if not isinstance(parts, Mapping):
+        return parts
+    if not (theirs := [name for name, each in parts.items() if "qibolab" in library_of(each)]):
+        return parts
+    from .bridge._adoption import adopt
 
-    instruments: Mapping[str, Instrument]
-    qubits: Annotated[QubitMap, BY_QUBIT]
-    couplers: Annotated[QubitMap, BY_QUBIT] = Field(default_factory=dict)
+    return {**parts, **{name: adopt(parts[name], {}) for name in theirs}}
+
+
+_ADOPTED = BeforeValidator(adopted)
+
+
+class Hardware(Model):
+    """The instruments, and which of their channels reach which qubit or coupler.
+
+    Qibolab's instruments and qubits are taken too.
+    """
+
+    instruments: Annotated[Mapping[str, Instrument], _ADOPTED]
+    qubits: Annotated[QubitMap, BY_QUBIT, _ADOPTED]
+    couplers: Annotated[QubitMap, BY_QUBIT, _ADOPTED] = Field(default_factory=dict)
 
 
 def controller_channels(instruments: Mapping[str, Instrument]) -> dict[ChannelId, Channel]:

@@ -38,8 +38,8 @@ from ._circuits import Circuit
 from ._compiler import CircuitResult, CompiledCircuit, Compiler, _running
 from ._compiler._derived_spec import derived_spec
 from ._device import DeviceSpec
-from ._execution import plan, sole_owners
-from ._hardware import QubitMap, controller_channels
+from ._execution import plan
+from ._hardware import QubitMap, adopted, controller_channels
 from ._link import Link
 from ._plan import Plan, setup_fields
 from ._platform_display import platform_html
@@ -50,8 +50,15 @@ from .data._results import Run
 Pair = tuple[int | str, int | str]
 
 
+class _Located:
+    # Not in `vars`, from which Qibolab's users build one platform out of another.
+    __slots__ = ("_folder",)
+    _folder: Path | None
+    """Where the parameters were loaded from. It may be unset."""
+
+
 @dataclass(repr=False)
-class Platform:
+class Platform(_Located):
     """A quantum processor and its control electronics. `with platform:` connects it."""
 
     name: str
@@ -66,6 +73,10 @@ class Platform:
         for elements in (self.qubits, self.couplers):
             rekeyed(elements, qubit_id)
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        is_hardware = name in ("instruments", "qubits", "couplers")
+        super().__setattr__(name, adopted(value) if is_hardware else value)
+
     def __str__(self) -> str:
         return self.name
 
@@ -76,8 +87,9 @@ class Platform:
         return platform_html(self)
 
     def _summary(self) -> str:
-        sizes = {"qubit": self.qubits, "coupler": self.couplers, "instrument": self.instruments}
-        counts = [_html.counted(len(each), noun) for noun, each in sizes.items() if each]
+        sizes = map(len, (self.qubits, self.couplers, self.instruments))
+        nouns = zip(sizes, ("qubit", "coupler", "instrument"), strict=True)
+        counts = [_html.counted(size, noun) for size, noun in nouns if size]
         return ", ".join([*counts, "connected" if self.is_connected else "not connected"])
 
     @classmethod
@@ -91,13 +103,16 @@ class Platform:
     ) -> Self:
         """A platform with the `parameters.json` in a folder, and by default the folder's name."""
         given = Path(path).absolute()
-        return cls(
-            name=name or (given.parent if given.is_file() else given).name,
+        folder = given.parent if given.is_file() else given
+        platform = cls(
+            name=name or folder.name,
             parameters=Parameters.load(given),
             instruments=instruments,
             qubits=qubits,
             couplers=couplers or {},
         )
+        platform._folder = folder
+        return platform
 
     def dump(self, path: str | PathLike[str]) -> Path:
         """Write `parameters.json` in a folder, atomically, and return the file's path."""
@@ -196,9 +211,9 @@ class Platform:
         discrimination, (2,) for integration or (samples, 2) for raw traces.
 
         All input is checked before any instrument is touched. A platform that is not connected
-        is connected for this run alone. The dict that is returned also has `to_dataset` and `save`.
+        is connected for this run alone. The dict also has `to_dataset` and `save`.
         """
-        parameters = self.parameters
+        parameters, qubits = self.parameters, dict(self.qubits)
         checked = self._plan(parameters, sequences, sweepers, options)
         if not checked.parts:
             return Results()
@@ -206,9 +221,8 @@ class Platform:
 
         def recorded(results: Any) -> Results:
             experiment = Experiment(job.sequences, job.sweepers, job.options, parameters)
-            owners = sole_owners(self.qubits.items())
             rate, seconds = job.wiring.sampling_rate, time.perf_counter() - clock
-            return Results(results, Run(experiment, self.name, owners, rate, started, seconds))
+            return Results(results, Run(experiment, self.name, qubits, rate, started, seconds))
 
         try:
             return recorded(self._carry_out(checked))

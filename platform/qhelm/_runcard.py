@@ -2,9 +2,11 @@
 
 import os
 import shutil
+import signal
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from hashlib import sha256
 from pathlib import Path
 from types import ModuleType
@@ -13,8 +15,10 @@ from qhelm_parameters import InputError, QhelmError
 from qhelm_parameters._errors import UnknownNameError, suggestion
 from qhelm_parameters._text import decode_text, read_bytes
 
+from ._extras import library_of
 from ._hardware import Hardware, initialize_parameters
 from ._platform import Platform
+from .bridge._entrances import opened_by_qibolab
 
 PLATFORM = "platform.py"
 _SEARCH_VARIABLES = ("QHELM_PLATFORMS", "QIBOLAB_PLATFORMS")
@@ -78,8 +82,10 @@ def _create(folder: Path) -> Hardware | Platform:
     # Dataclasses and pydantic look up the module of a class that the file defines.
     sys.modules[module.__name__] = module
     try:
-        exec(compile(source, file, "exec", dont_inherit=True), module.__dict__)
-        created = module.create() if hasattr(module, "create") else None
+        with _signals_kept():
+            exec(compile(source, file, "exec", dont_inherit=True), module.__dict__)
+            create = getattr(module, "create", lambda: None)
+            created = getattr(create, "_for_qhelm", create)()
     except QhelmError:
         raise
     except Exception as error:
@@ -88,14 +94,27 @@ def _create(folder: Path) -> Hardware | Platform:
         raise InputError(f"{file}{''.join(lines[-1:])}: {type(error).__name__}: {error}") from error
     if not hasattr(module, "create"):
         raise InputError(f"{file} must define a function create()")
+    if "qibolab" in library_of(created):
+        created = opened_by_qibolab(created, file)
     if not isinstance(created, Hardware | Platform):
-        foreign = type(created).__module__.startswith("qibolab")
-        hint = "; change its imports from qibolab to qhelm" if foreign else ""
         raise InputError(
-            f"create() in {file} must return a qhelm Hardware or Platform, got "
-            f"{type(created).__module__}.{type(created).__name__}{hint}"
+            f"create() in {file} must return a Hardware or a Platform, got "
+            f"{type(created).__module__}.{type(created).__name__}"
         )
     return created
+
+
+@contextmanager
+def _signals_kept() -> Iterator[None]:
+    """Take back the signals that a Qibolab platform claims as it is built."""
+    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            owner = getattr(now := signal.getsignal(number), "__self__", None)
+            if now != handler and "qibolab" in library_of(owner):
+                signal.signal(number, handler or signal.SIG_DFL)
 
 
 def create_platform(name: Place) -> Platform:
@@ -121,9 +140,14 @@ def load_hardware(name: Place) -> Hardware:
     )
 
 
+def is_bundled(path: Path) -> bool:
+    """Whether a path is among the runcards that come with qhelm."""
+    return path.resolve().is_relative_to(bundled_folder().resolve())
+
+
 def refuse_bundled(path: Path) -> None:
     """Keep a write out of the installed package, where it would change every later run."""
-    if path.resolve().is_relative_to(bundled_folder().resolve()):
+    if is_bundled(path):
         raise InputError(f"{path} comes with qhelm and is read-only; copy it with `qhelm new`")
 
 

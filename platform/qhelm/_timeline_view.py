@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qhelm_parameters import ExecutionParameters, PulseSequence
+from qhelm_parameters import ExecutionParameters, PulseSequence, Rectangular
+from qhelm_parameters._arrays import ComplexArray, FloatArray
 from qhelm_parameters._instructions import sample_count
 from qhelm_parameters._swept import Value, at_points, bounds
 from qhelm_parameters._timeline import Play, Timeline
@@ -78,20 +79,15 @@ def events(timeline: Timeline, bits: dict[object, int]) -> list[Event]:
     return sorted(found, key=lambda event: (event.start_ns, event.channel))
 
 
-def plot(timeline: Timeline, rate: float, path: str | PathLike[str] | None) -> "Figure":
+def plot(
+    timeline: Timeline, rate: float, path: str | PathLike[str] | None, title: str = ""
+) -> "Figure":
     """I and Q on each channel, with acquisitions shaded."""
     channels = sorted(timeline.channels)
     figure = blank(11, 0.8 + 0.8 * len(channels))
     column = figure.subplots(max(len(channels), 1), sharex=True, squeeze=False)[:, 0]
     for axes, channel in zip(column, channels, strict=False):
-        times, values = [np.zeros(1)], [np.zeros(1, dtype=complex)]
-        for play in timeline.plays.get(channel, ()):
-            start, duration, amplitude, phase = (bounds(value)[0] for value in play[:4])
-            shape = play.shape(samples := sample_count(duration, rate), rate)
-            times.append(start + np.arange(samples + 1) / rate)
-            values.append(np.append(amplitude * np.exp(1j * phase) * shape, 0))
-        x = np.concatenate([*times, [bounds(timeline.duration)[0]]])
-        y = np.concatenate([*values, [0]])
+        x, y = _steps(timeline.plays.get(channel, ()), rate, bounds(timeline.duration)[0])
         axes.step(x, y.real, where="post", lw=1, label="I")
         axes.step(x, y.imag, where="post", lw=1, label="Q")
         for each in timeline.captures:
@@ -100,6 +96,26 @@ def plot(timeline: Timeline, rate: float, path: str | PathLike[str] | None) -> "
                 axes.axvspan(start, start + bounds(each.duration)[0], color="0.85")
         axes.set_ylabel(printable(channel), rotation=0, ha="right", va="center", **PLAIN)
     column[-1].set_xlabel("time (ns)")
+    if title:
+        figure.suptitle(printable(title), **PLAIN)
     if channels:
         column[0].legend(loc="upper right", ncols=2)
     return saved(figure, path)
+
+
+def _steps(plays: Sequence[Play], rate: float, end: float) -> tuple[FloatArray, ComplexArray]:
+    """Each time at which a channel changes, and the sum of its plays from then on."""
+    times, jumps = [np.array([0, end])], [np.zeros(2, complex)]
+    for play in plays:
+        start, duration, amplitude, phase = (bounds(value)[0] for value in play[:4])
+        samples = sample_count(duration, rate)
+        # A flat pulse may last for seconds.
+        shape = (
+            np.ones(1) if type(play.pulse.envelope) is Rectangular else play.shape(samples, rate)
+        )
+        times.append(start + np.linspace(0, samples / rate, len(shape) + 1))
+        jumps.append(np.diff(amplitude * np.exp(1j * phase) * shape, prepend=0, append=0))
+    distinct, where = np.unique(np.concatenate(times).round(6), return_inverse=True)
+    changes = np.zeros(len(distinct), complex)
+    np.add.at(changes, where, np.concatenate(jumps))
+    return np.append(0, distinct), np.append(0, changes.cumsum().round(12))

@@ -35,11 +35,11 @@ class Slot(NamedTuple):
 
 def slots(run: "Run") -> dict[PulseId, Slot]:
     """The place of each acquisition of a run."""
-    found = {}
+    found, owners = {}, run.owners()
     for at, sequence in enumerate(run.experiment.sequences):
         seen: Counter[Name] = Counter()
         for channel, acquisition in sequence.acquisitions:
-            qubit = run.qubits.get(channel, channel)
+            qubit = owners.get(channel, channel)
             found[acquisition.id] = Slot(at, qubit, seen[qubit])
             seen[qubit] += 1
     return found
@@ -71,7 +71,7 @@ def as_dataset(results: Mapping[PulseId, Result], run: "Run | None", notes: str)
 
     outer = ["sequence", "qubit", "readout"]
     shots = [] if options.averaging_mode.average else ["shot"]
-    axes, swept = sweep_axes(run.experiment, run.qubits, qubits)
+    axes, swept = sweep_axes(run.experiment, run.owners(), qubits)
     dimensions = [*outer, *shots, *axes]
     labels = qubits if all(type(q) is int for q in qubits) else [str(q) for q in qubits]
     coordinates: dict[str, Any] = {
@@ -119,7 +119,8 @@ def _gridded(
     grid = np.empty(shape, kind) if whole else np.full(shape, np.nan)
     for id_, data in results.items():
         filled = data if whole else np.ma.filled(np.ma.asarray(data, float), np.nan)
-        grid[(*cells[id_], *map(slice, np.shape(data)))] = filled
+        place: Any = (*cells[id_], *map(slice, np.shape(data)))
+        grid[place] = filled
     return grid
 
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Hashable, Sequence
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from qhelm_parameters import (
@@ -19,7 +20,6 @@ from qhelm_parameters import (
     PulseSequence,
     Sweeper,
 )
-from qhelm_parameters._arrays import encode as encode_array
 from qhelm_parameters._errors import brief
 from qhelm_parameters._instructions import Instruction, sample_count
 from qhelm_parameters._json import parse_json
@@ -109,7 +109,7 @@ def encode(
 
 def _untyped(value: Any) -> Any:
     """NumPy's values inside the lists and dicts of a run's updates."""
-    return encode_array(value) if getattr(value, "dtype", None) == complex else value.tolist()
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else repr(value)
 
 
 def decode(

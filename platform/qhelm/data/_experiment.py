@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from .._platform import Platform
     from ._results import Results
 
-_KEYS = ("experiment", "parameters")
+_EXPERIMENT, _PARAMETERS = "qhelm_experiment", "qhelm_parameters"
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,14 @@ class Experiment:
         if not hasattr(dataset, "attrs"):
             raise InputError(f"an experiment loads from a path or a Dataset, got {brief(source)}")
         _netcdf.check_format(dataset.attrs, name)
-        for key in _KEYS:
-            if not isinstance(dataset.attrs.get(key), str):
+
+        def attribute(key: str) -> tuple[str, str]:
+            if not isinstance(text := dataset.attrs.get(key), str):
                 raise InputError(f"{name} has no attribute {key!r}, so it cannot be run again")
-        experiment, parameters = (dataset.attrs[key] for key in _KEYS)
-        return cls(
-            *_encoding.decode(experiment, f"{name}, attribute 'experiment'"),
-            Parameters._open(parameters, f"{name}, attribute 'parameters'"),
-        )
+            return text, f"{name}, attribute {key!r}"
+
+        run = _encoding.decode(*attribute(_EXPERIMENT))
+        return cls(*run, Parameters._open(*attribute(_PARAMETERS)))
 
     def run(
         self,
@@ -79,10 +79,10 @@ class Experiment:
         """What `load` reads."""
         return {
             _netcdf.FORMAT_KEY: _netcdf.LATEST_FORMAT,
-            "experiment": _encoding.encode(
+            _EXPERIMENT: _encoding.encode(
                 self.sequences, self.sweepers, self.options, sampling_rate
             ),
-            "parameters": _encoding.parameters_text(self.parameters, sampling_rate),
+            _PARAMETERS: _encoding.parameters_text(self.parameters, sampling_rate),
         }
 
 

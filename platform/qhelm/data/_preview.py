@@ -72,32 +72,41 @@ class Preview:
 
     def duration(self, point: Point = None, sequence: int = 0) -> float:
         """Of one sequence at one point, in ns."""
-        return bounds(self._timeline(point, sequence).duration)[0]
+        return bounds(self._timeline(self._indices(point), sequence).duration)[0]
 
     def plot(
         self, point: Point = None, sequence: int = 0, path: str | PathLike[str] | None = None
     ) -> "Figure":
         """I and Q on each channel, with acquisitions shaded. It is saved if there is a `path`."""
-        timeline = self._timeline(point, sequence)
-        return _timeline_view.plot(timeline, self._job.wiring.sampling_rate, path)
+        indices = self._indices(point)
+        timeline = self._timeline(indices, sequence)
+        values = (
+            f"{level[0].parameter.name} {level[0].values[index]:.10g}"
+            + "".join(f" on {name}" for name in (level[0].channels or ())[:1])
+            for level, index in zip(self._job.sweepers, indices, strict=True)
+        )
+        rate = self._job.wiring.sampling_rate
+        return _timeline_view.plot(timeline, rate, path, ", ".join(values))
 
-    def _timeline(self, point: Point, sequence: int) -> Timeline:
-        sequence = _index(sequence, len(self._job.sequences), "sequence")
+    def _indices(self, point: Point) -> list[int]:
         given: Any = [0] * len(self.shape) if point is None else point
-        given = list(given) if np.ndim(given) == 1 else [given]
+        given = list(given) if np.iterable(given) else [given]
         if len(given) != len(self.shape):
             raise InputError(
                 f"point needs one index for each level of a sweep of shape {self.shape}, "
                 f"got {brief(point)}"
             )
-        indices = [_index(*each, "point") for each in zip(given, self.shape, strict=True)]
-        # A part holds the levels that its controller sweeps, at one point of the others.
+        return [_index(index, size, "point") for index, size in zip(given, self.shape, strict=True)]
+
+    def _timeline(self, indices: list[int], sequence: int) -> Timeline:
+        # A part holds a batch of sequences, at one point of the levels that are stepped.
+        found = []
         for where, job in self._parts:
             places = list(zip(where or [slice(None)] * len(indices), indices, strict=True))
             if all(isinstance(at, slice) or at == index for at, index in places):
                 inner = [index for at, index in places if isinstance(at, slice)]
-                return _timeline_view.at_point(job.timelines[sequence], inner)
-        raise AssertionError("the parts of a plan cover its sweep")
+                found += [(timeline, inner) for timeline in job.timelines]
+        return _timeline_view.at_point(*found[_index(sequence, len(found), "sequence")])
 
     def _summary(self) -> str:
         return (

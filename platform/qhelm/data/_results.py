@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qhelm_parameters import ChannelId, PulseId, Result, _html
+from qhelm_parameters import ChannelId, PulseId, Qubit, Result, _html
 
+from .._execution import sole_owners
 from ._dataset import as_dataset, slots
 from ._experiment import Experiment
 from ._netcdf import save
@@ -23,11 +24,14 @@ class Run(NamedTuple):
 
     experiment: Experiment
     platform: str
-    qubits: Mapping[ChannelId, int | str]
-    """The qubit of each channel that just one lists."""
+    qubits: Mapping[int | str, Qubit]
     sampling_rate: float
     started: datetime
     seconds: float
+
+    def owners(self) -> dict[ChannelId, int | str]:
+        """The qubit of each channel that just one lists."""
+        return sole_owners(self.qubits.items())
 
 
 class Results(dict[PulseId, Result]):
