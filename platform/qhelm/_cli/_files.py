@@ -12,6 +12,7 @@ from qhelm_parameters._errors import UnknownNameError
 from qhelm_parameters._json import parse_json
 from qhelm_parameters._review import Review, review
 
+from .._limit_review import limit_problems
 from .._runcard import (
     PLATFORM,
     copy_runcard,
@@ -92,7 +93,7 @@ def check(
     ] = 1.0,
     as_json: JsonFlag = False,
 ) -> None:
-    """Judge every value and gate, and for a runcard its wiring too. Exits 1 on a problem."""
+    """Judge every value and gate, and for a runcard its wiring and limits. Exits 1 on a problem."""
     if not 0 < sampling_rate < math.inf:
         raise InputError(f"--sampling-rate must be above 0, got {sampling_rate}")
     place = _place(target)
@@ -113,7 +114,8 @@ def _review(place: Path, sampling_rate: float) -> Review:
     if not (place / PLATFORM).is_file():
         return review(Parameters.load(place), sampling_rate, None)
     platform = create_platform(place)
-    return review(platform.parameters, platform.sampling_rate or sampling_rate, platform.channels)
+    found = review(platform.parameters, platform.sampling_rate or sampling_rate, platform.channels)
+    return found._replace(problems=found.problems + limit_problems(platform, found.problems))
 
 
 def show(
