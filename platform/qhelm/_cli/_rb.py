@@ -1,6 +1,7 @@
 """The `rb` command."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from enum import StrEnum
 from functools import partial
 from math import hypot, nan
@@ -11,12 +12,13 @@ import typer
 
 from qhelm_parameters import InputError
 
+from .._platform import Platform
 from .._runcard import create_platform
 from ._circuits import GateSet, _spec
 from ._output import JsonFlag, print_json, print_table, remark, say
 
 if TYPE_CHECKING:
-    from ..benchmarking import RBData, RBFit
+    from ..benchmarking import RBData, RBDesign, RBFit
 
 
 class Kind(StrEnum):
@@ -89,7 +91,6 @@ def rb(
 ) -> None:
     """Measure an error rate by randomized benchmarking. Exits with 1 if no fit is supported."""
     from ..benchmarking import RBData, RBDesign
-    from ..benchmarking._pilot import TRIAL_CIRCUITS, chosen_depths
     from ._rb_design import designer, flags, numbers
 
     layers = _given(density=density, mean_gates=mean_gates, elimination=elimination, sets=sets)
@@ -106,28 +107,20 @@ def rb(
     _check_outputs(out, plot)
     if load is not None and platform is None and device is None:
         data = RBData.load(load)
+    elif load is not None:
+        data = RBDesign.load(load).run(_target(platform, device, False), seed=seed, **running)
     else:
         target = _target(platform, device, design_only)
-        run: Callable[[RBDesign], RBData] = partial(RBDesign.run, device=target, **running)
-        if load is not None:
-            data = RBDesign.load(load).run(target, seed=seed, **running)
+        protocol = designer(target, kind or Kind.mirror, asked, layers)
+        design = partial(protocol, ncircuits=20 if circuits is None else circuits, seed=seed or 0)
+        if depths is None:
+            data = _by_trial(design, target, running)
+        elif design_only and out is not None:
+            path = design(numbers("--depths", depths, int)).dump(out / "design.json")
+            print_json({"path": path}) if as_json else say(f"Wrote {path}")
+            return
         else:
-            design = designer(target, kind or Kind.mirror, asked, layers)
-            seed, count = seed or 0, 20 if circuits is None else circuits
-            if depths is None:
-                # Whatever is wrong with the design shows before anything plays.
-                design([0], ncircuits=count, seed=seed)
-                trial = partial(design, ncircuits=TRIAL_CIRCUITS, seed=seed)
-                chosen = chosen_depths(lambda tried: run(trial(tried)))
-                remark(f"Depths found by trial: {', '.join(map(str, chosen))}")
-            else:
-                chosen = numbers("--depths", depths, int)
-            whole = design(chosen, ncircuits=count, seed=seed)
-            if design_only and out is not None:
-                path = whole.dump(out / "design.json")
-                print_json({"path": path}) if as_json else say(f"Wrote {path}")
-                return
-            data = run(whole)
+            data = design(numbers("--depths", depths, int)).run(target, **running)
     fits = data.fits(convention=convention.value, free_asymptote=free_asymptote or None)
     print_json(_document(data, fits)) if as_json else _describe(data, fits)
     _write(data, fits, out, plot)
@@ -149,6 +142,18 @@ def _target(platform: str | None, device: str | None, design_only: bool) -> Any:
     from ..noise import noisy_spec
 
     return noisy_spec(device)
+
+
+def _by_trial(design: Callable[..., "RBDesign"], target: Any, running: dict[str, Any]) -> "RBData":
+    from ..benchmarking._pilot import TRIAL_CIRCUITS, chosen_depths
+
+    # Whatever is wrong with the design shows before anything connects.
+    design([0])
+    with target if isinstance(target, Platform) else nullcontext():
+        trial = partial(design, ncircuits=TRIAL_CIRCUITS)
+        depths = chosen_depths(lambda tried: trial(tried).run(target, **running))
+        remark(f"Depths found by trial: {', '.join(map(str, depths))}")
+        return design(depths).run(target, **running)
 
 
 def _check_outputs(out: Path | None, plot: Path | None) -> None:

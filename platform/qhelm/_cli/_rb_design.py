@@ -41,7 +41,7 @@ def designer(
     """A protocol that lacks only its depths, `ncircuits` and `seed`."""
     groups = [[name.strip() for name in text.split(",")] for text in asked.get("qubits", ())]
     gates = [_gate("--gates", text) for text in asked.get("gates", ())]
-    options = {"gate_set": asked.get("gate_set")}
+    options: dict[str, Any] = {"gate_set": asked.get("gate_set")}
     if kind == "clifford":
         if layers:
             raise InputError(f"Clifford RB samples no layers; leave out {flags(layers)}")

@@ -14,8 +14,9 @@ STEPS = 2 * 10**7
 """Qubits times layers, summed over all the circuits of a design."""
 CIRCUITS = 10**5
 """Of a design, and items in any list that is given."""
+DEPTHS = 1000
 PAIRS = 10**5
-RESAMPLES = 10**4
+RESAMPLES = 2000
 SHOTS = 10**15
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from qhelm_parameters._arrays import FloatArray
 
+_BLOCK = 10**4
+"""Scores that are fitted at once, which bounds the memory."""
 _SIGNAL_SIGMAS = 3
 _DECAY_SIGMAS = 2
 _FALSE_ALARMS = 1e-3
@@ -54,10 +56,10 @@ def fit_decay(
     drawn = [rng.choice(s.values, (resamples, len(s.values) - 1)).mean(axis=1) for s in scores]
     table = np.vstack([means, np.transpose(drawn)])
     steps = np.array(depths, dtype=float) - depths[0]
-    rates = _best_rates(steps, table, None if free else chance)
-    floors, heights, misses = (
-        each[:, 0] for each in _solved(steps, table, rates[:, None], None if free else chance)
-    )
+    floor = None if free else chance
+    blocks = np.array_split(table, 1 + table.size // _BLOCK)
+    rates = np.concatenate([_best_rates(steps, block, floor) for block in blocks])
+    floors, heights, misses = (each[:, 0] for each in _solved(steps, table, rates[:, None], floor))
     rate, spread = rates[0], rates[1:].std(ddof=1)
     miss = _worst_miss(misses, errors, sizes) / (means.max() - chance)
     if miss > _REFUSED_MISS or heights[0] <= 0 < rate:

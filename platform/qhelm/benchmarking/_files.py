@@ -121,6 +121,8 @@ def _design(document: _Document) -> RBDesign:
             "circuits: there must be some that are not interleaved, and others that are exactly "
             "if an interleaved gate is named"
         )
+    depths = {each.depth for each in document.circuits}
+    _checks.whole("the number of depths", len(depths), 1, _checks.DEPTHS)
     known, simulator, circuits = table.operations[:-1], Simulator(qubits), []
     for at, each in enumerate(document.circuits):
         try:

@@ -154,7 +154,8 @@ def scores_by_depth(
     design = data.design
     start = design.qubits.index(group[0])
     bits = slice(start, start + len(group))
-    worth: FloatArray = (-0.5 if design.kind == "mirror" else 0.0) ** np.arange(len(group) + 1)
+    base = -0.5 if design.kind == "mirror" else 0.0
+    worth = np.array([base**wrong for wrong in range(len(group) + 1)])
     found: dict[int, list[tuple[float, float]]] = {}
     for each, counts in zip(design.circuits, data.counts, strict=True):
         if each.interleaved == interleaved:

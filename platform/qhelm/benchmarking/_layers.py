@@ -32,7 +32,7 @@ def random_circuit(
     `qhelm.benchmarking` or a function `(pool, rng)` that returns a layer; by default edge grab
     at a density of 0.25. `gates` lists those to draw from, as names or `(name, parameters)`.
     """
-    natives = Natives(spec, qubits, gates, gate_set)
+    natives = Natives.of(spec, qubits, gates, gate_set)
     _checks.check_steps(_checks.whole("depth", depth, 0) * len(natives.qubits))
     rng = np.random.default_rng(_checks.fixed_seed(seed))
     draw, _ = layer_source(natives.pool, sampler)

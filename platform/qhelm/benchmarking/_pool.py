@@ -1,10 +1,11 @@
 """The native gates on some qubits of a device, from which layers are drawn."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
-from typing import Any
+from types import MappingProxyType
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -38,6 +39,10 @@ class GatePool:
     _admitted: Callable[[Any], Operation] = field(repr=False)
     _bound: dict[object, Any] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        for name in ("one_qubit", "two_qubit"):
+            self.__dict__[name] = MappingProxyType(self.__dict__[name])
+
     def filled(self, gates: Iterable[Operation], rng: np.random.Generator) -> list[Operation]:
         """The gates, and a uniformly drawn one-qubit gate on each qubit that they leave free."""
         layer = list(gates)
@@ -50,15 +55,19 @@ class GatePool:
 class Natives:
     """A device's gates on the chosen qubits."""
 
-    def __init__(self, device: Any, qubits: Any, gates: Any, gate_set: str | None) -> None:
-        self.spec = _spec(device)
-        self.name = self.spec.name or "the device"
-        wanted = [] if gates is None else _checks.listed("gates", gates)
-        self.rules = _rules(self.spec, gate_set, [name_and_params(each)[0] for each in wanted])
-        self.qubits = _qubits(self.rules, qubits)
-        self._wanted = [choice for each in wanted for choice in chosen(self.rules, each)]
+    def __init__(self, rules: Rules, qubits: tuple[Name, ...], wanted: tuple[Choice, ...]) -> None:
+        self.rules, self.qubits, self._wanted = rules, qubits, wanted
+        self.name = rules.spec.name or "the device"
         self._checked: dict[Any, Operation] = {}
         self._blank = Circuit(qubits=self.qubits, physical=True)
+
+    @classmethod
+    def of(cls, device: Any, qubits: Any, gates: Any, gate_set: str | None) -> Self:
+        """From a user's arguments."""
+        named = [] if gates is None else _checks.listed("gates", gates)
+        rules = _rules(_spec(device), gate_set, [name_and_params(each)[0] for each in named])
+        wanted = tuple(choice for each in named for choice in chosen(rules, each))
+        return cast(Self, _recent(cast(Hashable, cls), rules, _qubits(rules, qubits), wanted))
 
     def offered(self, size: int) -> list[Choice]:
         """All the device's gates on so many qubits."""
@@ -172,6 +181,12 @@ class Natives:
             return self._blank._with(operations=tuple(operations))
         registers = (("c", len(self.qubits)),)
         return self._blank._with(operations=(*operations, self.measurement), registers=registers)
+
+
+@lru_cache(maxsize=4)
+def _recent(kind: Callable[..., Natives], *arguments: Hashable) -> Natives:
+    """A specification never changes, and its tables take longer to make than a few circuits."""
+    return kind(*arguments)
 
 
 def _spec(device: Any) -> DeviceSpec:

@@ -49,7 +49,7 @@ def clifford_rb(
     """
     groups = _groups(qubits)
     flat = None if groups is None else [qubit for group in groups for qubit in group]
-    spelling = Spelling(device, flat, None if entangler is None else [entangler], gate_set)
+    spelling = Spelling.of(device, flat, None if entangler is None else [entangler], gate_set)
     if spelling.wanted(1):
         raise InputError(f"the entangler must be a two-qubit gate, got {brief(entangler)}")
     groups = groups or [(qubit,) for qubit in spelling.qubits]
@@ -96,7 +96,7 @@ def direct_rb(
     A circuit prepares a uniformly random stabilizer state, plays `depth` sampled layers, and
     takes the result to a basis state. `sampler` and `gates` are as for `random_circuit`.
     """
-    spelling = Spelling(device, qubits, gates, gate_set)
+    spelling = Spelling.of(device, qubits, gates, gate_set)
     spelling.check_connected(spelling.qubits)
     draw, name = layer_source(spelling.pool, sampler)
     synthesiser, size = Synthesiser(spelling), len(spelling.qubits)
@@ -129,7 +129,7 @@ def mirror_rb(
     Between random one-qubit Cliffords and their inverses, a circuit plays depth / 2 sampled
     layers and then undoes them, with random Paulis before, between and after all these layers.
     """
-    spelling = Spelling(device, qubits, gates, gate_set)
+    spelling = Spelling.of(device, qubits, gates, gate_set)
     spelling.check_connected(spelling.qubits)
     draw, name = layer_source(spelling.pool, sampler)
     singles, barrier = list(spelling.singles.values()), spelling.barrier
@@ -184,13 +184,14 @@ def _design(
             circuit = spelling.circuit(operations, measured=True)
             circuits.append(RBCircuit(depth, circuit, target, interleaved))
     facts.setdefault("groups", (spelling.qubits,))
-    return RBDesign(kind, spelling.spec.name, circuits=tuple(circuits), seed=seed, **facts)
+    return RBDesign(kind, spelling.rules.spec.name, circuits=tuple(circuits), seed=seed, **facts)
 
 
 def _depths(kind: str, given: Any) -> list[int]:
     depths = sorted(_checks.whole("a depth", each, 0) for each in _checks.listed("depths", given))
     if not depths or len(set(depths)) < len(depths):
         raise InputError(f"depths must list at least one, and each once, got {brief(depths)}")
+    _checks.whole("the number of depths", len(depths), 1, _checks.DEPTHS)
     for odd in [depth for depth in depths if depth % 2 and kind == "mirror"]:
         raise InputError(
             f"a mirror depth must be even, since half of the layers undo the others, got {odd}; "

@@ -3,21 +3,20 @@
 import heapq
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qhelm_parameters import InputError
 
 from .._circuits import Operation
 from .._circuits._gates import gate_matrix
-from .._circuits._operation import Name
-from .._device._rules import Pair
+from .._circuits._operation import Name, product
+from .._device._rules import Pair, Rules
 from .._transpiler._entanglers import ENTANGLERS, entangle
 from .._transpiler._pulses import Player
 from ._checks import named
 from ._choices import VIRTUAL_COST, Choice
 from ._cliffords import (
     IDENTITY,
-    INVERSE,
     SINGLES,
     THEN,
     Operations,
@@ -46,8 +45,8 @@ class Entangler(NamedTuple):
 class Spelling(Natives):
     """Natives among which the pool holds Cliffords alone, and which can spell any Clifford."""
 
-    def __init__(self, device: Any, qubits: Any, gates: Any, gate_set: str | None) -> None:
-        super().__init__(device, qubits, gates, gate_set)
+    def __init__(self, rules: Rules, qubits: tuple[Name, ...], wanted: Word) -> None:
+        super().__init__(rules, qubits, wanted)
         self.simulator = Simulator(self.qubits)
         self.barrier = Operation("barrier", self.qubits)
         self.singles: dict[Name, tuple[Operations, ...]] = {}
@@ -88,9 +87,7 @@ class Spelling(Natives):
     def _as_one(self, repeated: Sequence[Operation]) -> Operation:
         if len(repeated) == 1:
             return repeated[0]
-        matrix = gate_matrix("id") if len(repeated[0].qubits) == 1 else gate_matrix("cp", (0,))
-        for each in repeated:
-            matrix = each.matrix() @ matrix
+        matrix = product(repeated, repeated[0].qubits)
         whole = Operation("unitary", repeated[0].qubits, tuple(map(tuple, matrix.tolist())))
         self._composite[whole] = tuple(repeated)
         return whole
@@ -100,10 +97,16 @@ class Spelling(Natives):
         gates = self.couplings[pair]
         native = tuple([choice.on(*order) for choice, order in gates if choice.tableau()])
         if any(_entangles(choice.tableau()) for choice, _ in gates):
+            for choice, order in gates if self.wanted(2) else ():
+                if not choice.tableau():
+                    raise InputError(
+                        f"{choice.on(*order)} is not a Clifford gate; name it alone to have "
+                        "Cliffords made of it"
+                    )
             return native
         for choice, order in gates:
             if made := self._made_cz(choice, pair):
-                self._composite[Operation("cz", pair)] = made
+                self._composite |= {Operation("cz", on): made for on in (pair, pair[::-1])}
                 return (Operation("cz", pair), *native)
             for repeats in range(2, _MOST_REPEATS + 1):
                 if _entangles(choice.tableau(repeats)):
@@ -161,10 +164,6 @@ class Spelling(Natives):
         )
 
     def _judge(self, operation: Operation) -> None:
-        if operation.name == "cz" and operation._replace(qubits=operation.qubits[::-1]) in (
-            made := self._composite
-        ):
-            made[operation] = made[operation._replace(qubits=operation.qubits[::-1])]
         if operation not in self._composite:
             super()._judge(operation)
         if not tableau_of([operation], operation.qubits):
@@ -189,11 +188,11 @@ class Spelling(Natives):
             if not is_pauli(tableau.then(tableau)):
                 raise InputError(f"{gate} has no native inverse, which Mirror RB needs")
             return self.spelled([gate])
-        undoing = INVERSE[single(tableau)]
+        undoing = tableau.inverse()
         for other in (gate, *self.pool.one_qubit[qubits[0]]):
-            if single(tableau_of([other], qubits)) == undoing:
+            if tableau_of([other], qubits) == undoing:
                 return self.spelled([other])
-        return self.singles[qubits[0]][undoing]
+        return self.singles[qubits[0]][single(undoing)]
 
 
 def _entangles(tableau: Tableau | None) -> bool:

@@ -1,0 +1,157 @@
+import json
+import re
+from pathlib import Path
+
+import pytest
+
+from qhelm import DeviceSpec, benchmarking, gate_quality
+from qhelm.noise import GateRule, NoiseRules, depolarize
+from rb_support import RING, chip
+from support import ROOT
+
+RULES = NoiseRules(
+    gates=[
+        GateRule(gate="u", after=[depolarize(0.005)]),
+        GateRule(gate="cz", after=[depolarize(0.02)]),
+        GateRule(gate="measure"),
+    ]
+)
+QUICK = ("--depths", "0,10,30", "--circuits", 5)
+
+
+@pytest.fixture
+def rb(command):
+    """Runs the command on a noisy ring, and gives its JSON."""
+    chip(RING, ["u", "cz"]).with_noise(RULES).dump("ring.json")
+
+    def run(*arguments):
+        code, printed, errors = command("rb", "--device", "ring.json", *arguments, "--json")
+        assert code == 0, errors
+        return json.loads(printed)
+
+    return run
+
+
+def test_the_rate_on_transmon2_is_that_of_its_gates(command, transmon2):
+    arguments = [
+        "--kind",
+        "clifford",
+        "--qubits",
+        "0,1",
+        "--depths",
+        "0,60",
+        "--circuits",
+        "12",
+        "--json",
+    ]
+    code, printed, _ = command("rb", "--platform", "transmon2", *arguments)
+    found = json.loads(printed)
+    gates = found["gates_per_step"]
+    cz = 1 - gate_quality(transmon2, "CZ", 0, 1).process_fidelity
+    pulse = sum(1 - gate_quality(transmon2, "RX90", q).process_fidelity for q in (0, 1)) / 2
+    expected = gates["cz"] * cz + (gates["gpi"] + gates["gpi2"]) * pulse
+    assert (code, found["depths"], found["convention"]) == (0, [0, 60], "entanglement")
+    # The sum leaves out the time for which one qubit waits for the other.
+    assert expected - 3 * found["stderr"] < found["error_rate"] < 1.35 * expected
+
+
+def test_depths_are_found_by_trial(rb):
+    found = rb("--circuits", 5)
+    assert (found["kind"], found["qubits"], found["supported"]) == ("mirror", [0, 1, 2, 3], True)
+    assert 0.25 < found["decay"] ** found["depths"][-1] < 0.65
+    assert found == rb("--circuits", 5)
+
+
+@pytest.mark.parametrize(
+    ("options", "sampler", "pairs"),
+    [
+        (["--density", 1], "EdgeGrab(density=1.0)", 2),
+        (["--mean-gates", 0], "EdgeGrab(mean_gates=0.0)", 0),
+        (["--elimination", 1], "QubitElimination(probability=1.0)", 2),
+        (["--sets", '[[], [["cz", [0, 1]]]]', "--weights", "0,1", "--keep", 1], "Compatible", 1),
+    ],
+)
+def test_each_sampler_can_be_chosen(rb, options, sampler, pairs):
+    found = rb(*QUICK, *options)
+    assert found["sampler"].startswith(sampler)
+    assert found["gates_per_step"].get("cz", 0) == pytest.approx(pairs)
+
+
+def test_simultaneous_and_interleaved_clifford_rb(rb):
+    found = rb("--kind", "clifford", *QUICK, "--convention", "average", "--plot", "four.png")
+    assert [group["qubits"] for group in found["groups"]] == [[0], [1], [2], [3]]
+    assert found["error_rate"] == pytest.approx(0.005 * 23 / 24 * 2 / 3, abs=3 * found["stderr"])
+    assert Path("four.png").exists()
+    pairs = rb(
+        *["--kind", "clifford", "--qubits", "0,1", "--qubits", "2,3", "--interleave", "cz"], *QUICK
+    )
+    assert [group["reference"]["per"] for group in pairs["groups"]] == ["Clifford"] * 2
+    assert (
+        rb(*["--kind", "clifford", "--qubits", "0,1", "--qubits", "2"], *QUICK)["error_rate"]
+        is None
+    )
+
+
+def test_a_design_is_written_then_run_then_fitted_again(rb, command):
+    assert rb("--kind", "direct", *QUICK, "--design-only", "--out", "d") == {
+        "path": "d/design.json"
+    }
+    first = rb("--load", "d/design.json", "--out", "d")
+    assert first == rb("--kind", "direct", *QUICK)
+    assert {"data.json", "pygsti.txt", "decay.png"} < {each.name for each in Path("d").iterdir()}
+    code, printed, _ = command("rb", "--load", "d/data.json")
+    assert code == 0
+    assert f"Direct RB on 0, 1, 2, 3: error {first['error_rate']:.3g} ±" in printed
+
+
+def test_many_groups_are_drawn_side_by_side():
+    spec = DeviceSpec(qubits=list(range(13)), gates=["u", "cz", "measure"], noise=RULES)
+    data = benchmarking.clifford_rb(spec, [0, 40], ncircuits=3, seed=0).run(spec)
+    (axes,) = data.plot("rates.png", resamples=10).axes
+    assert [each.get_text() for each in axes.get_xticklabels()] == list(map(str, range(13)))
+
+
+def test_random_bits_give_no_rate_but_the_data_are_kept(command):
+    code, printed, _ = command("rb", "--platform", "mock", *QUICK, "--out", "kept", "--json")
+    found = json.loads(printed)
+    assert (code, found["error_rate"], found["supported"]) == (1, None, False)
+    assert "random bits" in found["problem"]
+    assert Path("kept/data.json").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("", "either --platform"),
+        ("--platform mock --device willow", "either --platform"),
+        ("--platform mock --depths 0,3", "a mirror depth must be even"),
+        ("--platform mock --depths 0,x", "--depths takes integers"),
+        ("--platform mock --qubits 0,1", "disconnected"),
+        ("--platform mock --qubits 0,9", "has no qubit 9"),
+        ("--platform mock --density 0.9", "is not feasible"),
+        ("--platform mock --density 0.1 --mean-gates 1", "each choose a sampler"),
+        ("--platform mock --keep 0.5", "go with --sets"),
+        ("--platform mock --sets [", "--sets"),
+        ("--platform mock --interleave cz", "only --kind clifford"),
+        ("--platform mock --kind clifford --density 0.1", "leave out --density"),
+        ("--platform mock --kind clifford --interleave rz:0.3", "must be a Clifford"),
+        ("--platform mock --circuits 0", "ncircuits must be"),
+        ("--platform mock --method stim", "goes with --device"),
+        ("--platform mock --plot decay.txt", "--plot must end in"),
+        ("--platform mock --plot none/decay.png", "there is no folder none"),
+        ("--platform mock --design-only", "needs --depths and --out"),
+        ("--load x.json --kind direct", "leave out --kind"),
+        ("--load x.json", "x.json: cannot be read"),
+        ("--device aria", "no noise rules"),
+    ],
+)
+def test_bad_options_are_refused_before_anything_plays(command, monkeypatch, arguments, message):
+    monkeypatch.delattr("qhelm.Platform.execute")
+    code, printed, errors = command("rb", *arguments.split())
+    assert (code, printed) == (1, "")
+    assert re.search(message, errors)
+
+
+def test_the_manual_lists_every_name():
+    page = (ROOT / "docs" / "benchmarking.md").read_text("utf-8")
+    assert [name for name in benchmarking.__all__ if f"`{name}" not in page] == []
