@@ -50,7 +50,8 @@ def adjacent(e):
     return abs(e.qubits[0] - e.qubits[1]) == 1
 
 
-def cnot(when=adjacent, after=(depolarize(0.01),)):
+def cnot(when=adjacent, after=None):
+    after = after or depolarize(0.01)
     return GateRule(gate="cx", when=when, duration=lambda e: 1 + e.qubits[1], after=after)
 
 
@@ -251,7 +252,7 @@ def test_the_times_alone_and_the_columns_alone_are_questlinks(name):
 @pytest.mark.parametrize("name", [name for name in EXAMPLES if "chosen_values" in EXAMPLES[name]])
 def test_symbolic_angles_give_the_same_once_they_are_bound(name):
     example = EXAMPLES[name]
-    values = {k: v for k, v in example["chosen_values"].items()}
+    values = example["chosen_values"]
     symbols = {value: symbol for symbol, value in values.items()}
     circuit = [(n, on, tuple(map(symbols.get, params))) for n, on, params in given(example)]
     symbolic = inserted(example, circuit, check_probabilities=False)

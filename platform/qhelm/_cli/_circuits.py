@@ -156,11 +156,11 @@ def _simulated(
     circuit = circuit.bind(own) if own else circuit
     noisy = insert_noise(transpile(circuit, spec, **placing) if spec.gates else circuit, spec)
     noisy = noisy.bind(numbers) if numbers else noisy
-    if plot is not None:
-        noisy.draw(plot)
-    result = simulate(noisy, **options)
     if not isinstance(noisy.duration, float):
         raise InputError(f"a duration is unbound; give it with --set {noisy.parameters[0]}=...")
+    result = simulate(noisy, **options)
+    if plot is not None:
+        noisy.draw(plot)
     return result, {
         "device": spec.name or device,
         "method": result.method,
@@ -221,10 +221,18 @@ def device(
     gate_set: GateSet = None,
     out: Annotated[Path | None, typer.Option(help="Write it as .json, .txt or .pb.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the coupling map in this file.")] = None,
+    noise: Annotated[
+        bool, typer.Option("--noise", help="Derive noise rules, as run --device does.")
+    ] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Describe a device's qubits, pairs and gates."""
-    spec = _spec(name)
+    """Describe a device's qubits, pairs, gates and noise rules."""
+    if noise:
+        from ..noise import noisy_spec
+
+        spec = noisy_spec(name)
+    else:
+        spec = _spec(name)
     if check is not None:
         spec.validate(_circuit(check, None), gate_set)
     if plot is not None:

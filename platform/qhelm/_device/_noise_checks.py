@@ -8,7 +8,7 @@ from qhelm_parameters._model import Problem, join
 
 from .._circuits._gates import GATES
 from .._circuits._operation import Name
-from ._channels import CHANNELS, Own
+from ._channels import CHANNELS, Own, listed
 from ._noise_rules import GateRule, NoiseRules
 from ._steps import unknowns
 
@@ -42,13 +42,16 @@ def misfits(
     for name in [name for name in rules.virtual if name not in widths]:
         yield Problem("virtual", missing_gate(name, widths))
     for path, part in rules._parts():
-        on = getattr(part, "on", None) or ()
+        targets = [listed(target) for target in getattr(part, "on", None) or ()]
         if isinstance(part, GateRule):
             for field, message in _rule_misfits(part, rules, gates, widths):
                 yield Problem(join(path, field), message)
-            on = [qubit for target in on for qubit in target]
-        for qubit in [q for q in on if qubits and q not in present and q not in dropouts]:
+        absent = [[q for q in target if qubits and q not in present] for target in targets]
+        for qubit in [qubit for each in absent for qubit in each if qubit not in dropouts]:
             yield Problem(join(path, "on"), missing_qubit(qubit, present))
+        if absent and all(absent):
+            # A rule for drop-outs alone never applies.
+            continue
         for field, each in part._constant_steps():
             if each.name not in playable:
                 yield Problem(join(path, field), missing_gate(each.name, playable))

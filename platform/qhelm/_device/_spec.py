@@ -172,8 +172,10 @@ class DeviceSpec(Model):
         """A copy with these noise rules, which take precedence over any that it has."""
         if not isinstance(rules, NoiseRules):
             raise InputError(f"with_noise takes NoiseRules, got {brief(rules)}")
-        noise = rules if self.noise is None else rules._before(self.noise)
-        return DeviceSpec(**self.__dict__ | {"noise": noise})
+        return self._with(noise=rules if self.noise is None else rules._before(self.noise))
+
+    def _with(self, **changes: Any) -> "DeviceSpec":
+        return DeviceSpec(**self.__dict__ | changes)
 
     def unsupported(self, circuit: Any, gate_set: str | None = None) -> list[Violation]:
         """Every operation that the device refuses, with the reason.

@@ -31,6 +31,8 @@ class Vocabulary:
 
     def operations(self, field: str, given: Any, event: Event) -> Steps:
         """What a list of steps, or a function that gives one, means for one event."""
+        if given == ():
+            return ()
         raw = given if isinstance(given, tuple) else call(field, given, event)
         try:
             templates = raw if raw is given else steps(raw)

@@ -1,6 +1,6 @@
 """Checking a forced schedule, and trying out a specification's rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, permutations
 from math import pi
@@ -78,7 +78,8 @@ def check_spec(spec: Any) -> Verdict:
     trial.waits()
     problems = [*trial.faults.values(), *trial.without_rules()]
     untried = []
-    for rules in (device.noise.gates, device.noise.idle):
+    lists: tuple[Sequence[GateRule | IdleRule], ...] = (device.noise.gates, device.noise.idle)
+    for rules in lists:
         shadowed = set(_shadowed(rules))
         for at, rule in enumerate(rules):
             if at in shadowed:
@@ -88,7 +89,7 @@ def check_spec(spec: Any) -> Verdict:
     return Verdict(tuple(problems), tuple(untried))
 
 
-def _shadowed(rules: tuple[GateRule, ...] | tuple[IdleRule, ...]) -> Iterator[int]:
+def _shadowed(rules: Sequence[GateRule | IdleRule]) -> Iterator[int]:
     covered: set[tuple[Any, Any]] = set()
     for at, rule in enumerate(rules):
         gate = getattr(rule, "gate", None)

@@ -164,9 +164,13 @@ def draw_connections(schedule: Schedule, path: str | PathLike[str] | None) -> "F
             dashes = "--" if name in CHANNELS else "-"
             style = styles.setdefault(name, {"color": f"C{len(styles)}", "ls": dashes, "lw": 1.5})
             bend = f"arc3,rad={0.3 * (place - (len(names) - 1) / 2) / abs(at[a] - at[b]) ** 0.5}"
-            ends = [(z.real, z.imag) for z in (at[a], at[b])]
-            shape = {"arrowstyle": "-", "connectionstyle": bend, "zorder": 0.5}
-            axes.add_patch(FancyArrowPatch(*ends, **shape, **style))
+            tail, head = ((z.real, z.imag) for z in (at[a], at[b]))
+            shape: dict[str, Any] = style | {
+                "arrowstyle": "-",
+                "connectionstyle": bend,
+                "zorder": 0.5,
+            }
+            axes.add_patch(FancyArrowPatch(tail, head, **shape))
     keys = {printable(name): Line2D([], [], **style) for name, style in styles.items()}
     if hidden:
         keys["hidden qubit"] = Line2D([], [], marker="o", ms=10, ls="", color="#fbe3e0")

@@ -14,7 +14,7 @@ from ._rulebook import Entry, Rulebook, UnsupportedError, Variables
 from ._schedule import Column, Schedule
 from ._symbols import longest, plain
 
-ENTRIES = 2 * 10**7
+ENTRIES = 5 * 10**6
 """The most columns times idle qubits in one schedule."""
 
 

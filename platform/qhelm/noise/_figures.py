@@ -9,7 +9,7 @@ from typing import Any
 from qhelm_parameters import InputError
 
 from .._circuits._gates import GATES
-from .._circuits._operation import Name, Operation
+from .._circuits._operation import Name, Operation, product
 from .._device import DeviceSpec
 from .._device._channels import depolarize, misread, relax
 from .._device._noise_rules import GateRule, IdleRule, NoiseRules
@@ -18,6 +18,7 @@ from ._maps import relaxation
 
 # What a qubit may lack, as the notes call it. The median of the others then stands in.
 _NEEDED = {"t1": "T1", "t2": "T2", "p01": "readout error", "pulse_error": "one-qubit gate error"}
+_FRAME_CHANGES = ("rz", "p", "z", "s", "sdg", "t", "tdg", "id")
 
 
 class Figures:
@@ -29,8 +30,8 @@ class Figures:
         """By t1, t2, driven_t2, excited, p01, p10, pulse_error and reset_error."""
         self.pair_errors: dict[str, dict[frozenset[Name], float]] = defaultdict(dict)
         """By gate."""
-        self.miscalibrations: dict[tuple[str, frozenset[Name]], tuple[float, float]] = {}
-        """The angles of an `fsim` that follows a pair's gate."""
+        self.miscalibrations: dict[tuple[str, frozenset[Name]], list[Operation]] = {}
+        """The rotations that follow a pair's gate."""
         self.notes: list[str] = []
 
     def set(self, qubit: Name, **figures: float | None) -> None:
@@ -60,23 +61,20 @@ def with_derived_rules(figures: Figures) -> DeviceSpec:
     _complete(figures)
     offers = Rules(spec, spec.gates).by_gate
     rules: list[GateRule] = []
-    virtual = [n for n in ("rz", "id") if n in offers and not offers[n][0].gate.duration_ps]
-    for name in offers.keys() & GATES.keys() - {*virtual, "delay", "barrier"}:
+    virtual = [n for n in _FRAME_CHANGES if n in offers and not offers[n][0].gate.duration_ps]
+    played = [name for name in offers if name in GATES and name not in (*virtual, "delay")]
+    for name in played:
         rules += _gate_rules(figures, name, offers[name])
-    rules.sort(key=lambda rule: list(offers).index(rule.gate or ""))
     idle = [IdleRule(on=(q,), noise=_relaxing(figures, q, False)) for q in spec.qubits]
-    untimed = (name for name in offers if not any(o.gate.duration_ps for o in offers[name]))
-    figures.note(
-        "No duration is known for {}, so nothing relaxes meanwhile.",
-        (name for name in untimed if name in GATES and name not in (*virtual, "delay")),
-    )
+    untimed = (name for name in played if not any(o.gate.duration_ps for o in offers[name]))
+    figures.note("No duration is known for {}, so nothing relaxes meanwhile.", untimed)
     return spec.with_noise(
         NoiseRules(
             gates=(*rules, *(GateRule(gate=name) for name in virtual)),
             idle=tuple(rule for rule in idle if rule.noise),
             virtual=tuple(virtual),
             measure_last=True,
-            notes=tuple(figures.notes),
+            notes=tuple(dict.fromkeys(figures.notes)),
         )
     )
 
@@ -85,7 +83,7 @@ def _complete(figures: Figures) -> None:
     known, qubits = figures.qubits, figures.spec.qubits
     absent = [word for name, word in _NEEDED.items() if not known[name]]
     figures.note("Left out, since no qubit has a figure: {}.", absent)
-    for name, word in (_NEEDED | {"p10": ""}).items():
+    for name, word in (_NEEDED | {"p10": "", "reset_error": ""}).items():
         if known[name] and (lacking := [q for q in qubits if q not in known[name]]):
             known[name] |= dict.fromkeys(lacking, median(known[name].values()))
             figures.note(f"The median {word} stands in on qubit {{}}.", lacking if word else ())
@@ -139,7 +137,7 @@ def _gate_rules(figures: Figures, gate: str, offers: list[Offer]) -> Iterator[Ga
     for place, duration in places.items():
         first = place[0]
         if gate == "measure":
-            after = [misread(known["p01"][first], known["p10"][first])] if known["p01"] else []
+            after = [misread(known["p01"][first], known["p10"].get(first))] if known["p01"] else []
             after += _relaxing(figures, first, False)
         elif gate == "reset":
             # Two of the three Pauli errors flip a 0.
@@ -155,17 +153,15 @@ def _gate_rules(figures: Figures, gate: str, offers: list[Offer]) -> Iterator[Ga
             elif error is not None:
                 exceeded.append(_spelled(place))
         yield GateRule(gate=gate, on=(place,), after=after)
-    figures.note(f"The other figures give {gate} more than its measured error on {{}}.", exceeded)
+    figures.note(f"Even without depolarising, {gate} exceeds its measured error on {{}}.", exceeded)
 
 
 def _physical_errors(
     figures: Figures, gate: str, place: tuple[Name, ...], duration: float
 ) -> tuple[list[Operation], float]:
     """A gate's miscalibration and relaxation, and the process fidelity that they leave."""
-    steps, fidelity, driven = [], 1.0, len(place) == 1
-    if angles := figures.miscalibrations.get((gate, frozenset(place))):
-        steps.append(Operation("fsim", (), angles))
-        fidelity = abs(steps[0].matrix().trace() / 4) ** 2
+    steps, driven = [*figures.miscalibrations.get((gate, frozenset(place)), ())], len(place) == 1
+    fidelity = abs(product(steps, place).trace() / 4) ** 2 if steps else 1.0
     for qubit in place:
         steps += _relaxing(figures, qubit, driven, () if driven else qubit)
         fidelity *= _fidelity(figures, qubit, driven, duration)

@@ -5,7 +5,7 @@ from typing import Any
 from qhelm_parameters import InputError
 from qhelm_parameters._ids import qubit_id
 
-from .._circuits._operation import Name
+from .._circuits._operation import Name, Operation
 from .._device import DeviceSpec
 from .._device._meanings import meaning
 from .._extras import require
@@ -20,6 +20,7 @@ _METRIC_OF = {
     "sqrt_iswap": "sqrt_iswap",
     "sqrt_iswap_inv": "sqrt_iswap",
 }
+_WITH_Z_PHASES = ("rainbow", "weber")
 _SLIPPED_MEASUREMENT_PS = 4 * 10**9
 
 
@@ -29,6 +30,8 @@ def shipped_figures(name: str) -> Figures:
     engine = require("cirq_google.engine", "cirq", "Google's calibration")
     figures = Figures(DeviceSpec.load(short))
     read_google(figures, engine.load_median_device_calibration(PROCESSORS[short]))
+    if short in _WITH_Z_PHASES:
+        _add_z_phases(figures, engine.load_sample_device_zphase(short))
     return figures
 
 
@@ -56,15 +59,30 @@ def read_google(figures: Figures, calibration: Any) -> None:
         if pulse and (t1 := figures.qubits["t1"].get(qubit)):
             # A short gate of length t has the average error (1/T1 + 2/T2)·t/6.
             figures.set(qubit, t2=1 / max(3 * error / pulse - 0.5 / t1, 0.5 / t1))
+    figures.miscalibrations.clear()
     for gate, name in _METRIC_OF.items():
         pauli, theta, phi = (
             metric(f"two_qubit_parallel_{name}_gate_xeb_{kind}_error_per_cycle")
             for kind in ("pauli", "entangler_theta", "entangler_phi")
         )
         figures.pair_errors[gate] = {frozenset(pair): error for pair, error in pauli.items()}
-        for pair in theta.keys() & phi.keys():
-            figures.miscalibrations[gate, frozenset(pair)] = theta[pair], phi[pair]
+        for pair in [pair for pair in theta if pair in phi]:
+            error = Operation("fsim", pair, (theta[pair], phi[pair]))
+            figures.miscalibrations.setdefault((gate, frozenset(pair)), [error])
     _keep_calibrated_gates(figures)
+
+
+def _add_z_phases(figures: Figures, phases: Any) -> None:
+    """The ζ and γ of Cirq's `PhasedFSimGate` are Z rotations, half before and half after."""
+    for gate, name in _METRIC_OF.items():
+        for qubits, zeta in phases.get(name, {}).get("zeta", {}).items():
+            (a, b), gamma = map(_name, qubits), phases[name]["gamma"][qubits]
+            if (errors := figures.miscalibrations.get((gate, frozenset((a, b))))) and (
+                zeta or gamma
+            ):
+                turns = {a: (zeta - gamma) / 2, b: (-zeta - gamma) / 2}
+                half = [Operation("rz", (qubit,), (angle,)) for qubit, angle in turns.items()]
+                errors[:] = [*half, *errors, *half]
 
 
 def _name(qubit: Any) -> Name:
@@ -82,4 +100,4 @@ def _keep_calibrated_gates(figures: Figures) -> None:
     dropped = [gate.name for gate in spec.gates if gate.name not in [g.name for g in gates]]
     figures.note("Taken out, since they are not calibrated: {}.", dropped)
     sets = {key: [n for n in names if n not in dropped] for key, names in spec.gate_sets.items()}
-    figures.spec = DeviceSpec(**spec.__dict__ | {"gates": gates, "gate_sets": sets})
+    figures.spec = spec._with(gates=gates, gate_sets=sets)

@@ -99,7 +99,9 @@ def light_cone(operations: list[Operation]) -> list[Operation]:
     live: set[Name] = set()
     kept = []
     for each in reversed(operations):
-        if each[3] or not live.isdisjoint(each[1]):
+        if live.issuperset(each[1]):
+            kept.append(each)
+        elif each[3] or not live.isdisjoint(each[1]):
             live.update(each[1])
             kept.append(each)
     return kept[::-1]

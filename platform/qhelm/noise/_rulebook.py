@@ -1,6 +1,7 @@
 """Finding the rule for a gate or a wait, and applying it."""
 
 from collections.abc import Mapping
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from qhelm_parameters import InputError
@@ -11,6 +12,7 @@ from .._circuits._operation import Name, Operation
 from .._circuits._spellings import respelled
 from .._device import DeviceSpec
 from .._device._channels import Own, range_problem
+from .._device._meanings import meaning
 from .._device._noise_rules import GateRule, IdleRule, NoiseRules, duration_figure, is_function
 from .._device._steps import Steps, unknowns
 from ._aliases import Vocabulary
@@ -78,7 +80,11 @@ class Rulebook:
         self.known_gates: dict[Operation, Entry] = {}
         self.known_waits: dict[tuple[Name, Any], Entry] = {}
         self._choices = spec._choices(None)
+        self._native = lru_cache(maxsize=2**14)(self._on_the_device)
+        self.candidates = cache(self._covering)
         self._virtual: dict[Operation, bool] = {}
+        meant = {gate.name: meaning(gate).gate for gate in spec.gates}
+        self._virtual_gates = [meant.get(name, name) for name in self.rules.virtual]
         self._forms: dict[tuple[Any, ...], tuple[Steps, Steps]] = {}
         self._index: dict[tuple[str | None, Any], list[_Indexed]] = {}
         for at, rule in enumerate(self.rules.gates):
@@ -91,7 +97,9 @@ class Rulebook:
         for target in [None] if on is None else on:
             self._index.setdefault((gate, target), []).append(indexed)
 
-    def candidates(self, names: Any, qubits: tuple[Name, ...], symmetric: bool) -> list[_Indexed]:
+    def _covering(
+        self, names: tuple[str | None, ...], qubits: tuple[Name, ...], symmetric: bool
+    ) -> list[_Indexed]:
         """The rules for any of some names that cover these qubits, in their order."""
         places = (None, qubits, qubits[::-1]) if symmetric else (None, qubits)
         found = {e.position: e for n in names for p in places for e in self._index.get((n, p), ())}
@@ -103,12 +111,14 @@ class Rulebook:
         for _, part in self.rules._parts():
             named = {q for _, each in part._constant_steps() for q in each.qubits}
             named = {qubit for qubit in named if not isinstance(qubit, Own)}
+            if isinstance(part, GateRule) and part.on:
+                named -= set.intersection(*map(set, part.on))
             if part._functions() or (named and isinstance(part, IdleRule)):
                 return None
             reached |= named
         return reached
 
-    def native(self, gate: Operation) -> tuple[dict[str | None, Operation], float]:
+    def _on_the_device(self, gate: Operation) -> tuple[dict[str | None, Operation], float]:
         """The gate under each name that a rule may know it by, and its duration on the device."""
         names: dict[str | None, Operation] = {gate.name: gate, None: gate}
         for qubit in gate.qubits:
@@ -121,7 +131,8 @@ class Rulebook:
                 raise UnsupportedError(reason)
             return names, 0.0
         if gate.name == "delay":
-            return names, gate.params[0]
+            # It is a wait, so a rule for every gate leaves it alone.
+            return {"delay": gate}, gate.params[0]
         if not self.spec.gates:
             return names, 0.0
         offers = [rules.match(gate) for rules in self._choices]
@@ -138,25 +149,29 @@ class Rulebook:
     def is_virtual(self, gate: Operation) -> bool:
         """Whether it shares the column of the next gate."""
         if (virtual := self._virtual.get(gate)) is None:
+            likely = (respelled(gate.name, gate.params, name) for name in self._virtual_gates)
             try:
-                virtual = not self.native(gate)[0].keys().isdisjoint(self.rules.virtual)
+                virtual = any(each is not None for each in likely) and self._named_virtual(gate)
             except UnsupportedError:
                 virtual = False
             self._virtual[gate] = virtual
         return virtual
 
+    def _named_virtual(self, gate: Operation) -> bool:
+        return not self._native(gate)[0].keys().isdisjoint(self.rules.virtual)
+
     def play(self, gate: Operation, time: Any, variables: Variables) -> Entry:
         """The entry of a gate. Its rule's update has run when this returns."""
-        names, duration = self.native(gate)
+        names, duration = self._native(gate)
         symmetric = gate.name in GATES and GATES[gate.name].symmetric
-        candidates, constant = self.candidates(names, gate.qubits, symmetric), True
+        candidates, constant = self.candidates(tuple(names), gate.qubits, symmetric), True
         for found in candidates:
             seen = names[found.rule.gate]
             try:
                 constant &= found.rule.when is None
                 if self._in_range(found.rule, seen) and _holds(found.rule, seen, variables):
                     entry = self._played(found, gate, seen, duration, time, variables)
-                    if entry.duration != 0 and not names.keys().isdisjoint(self.rules.virtual):
+                    if entry.duration != 0 and self._named_virtual(gate):
                         raise InputError(f"a virtual gate takes no time, got {entry.duration}")
                     if constant and found.constant:
                         self.known_gates[gate] = entry

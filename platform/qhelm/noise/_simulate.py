@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from importlib.util import find_spec
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, overload
 
 import numpy as np
@@ -52,7 +53,7 @@ class _Job(NamedTuple):
 
 
 @overload
-def simulate(
+def simulate(  # type: ignore[overload-overlap]
     circuits: list[Any] | tuple[Any, ...],
     spec: Any = None,
     nshots: int = 1000,
@@ -103,7 +104,7 @@ def simulate(
 
 def _check_options(nshots: Any, seed: Any, method: Any, twirl: Any) -> None:
     def whole(value: Any, least: int) -> bool:
-        return isinstance(value, int | np.integer) and type(value) is not bool and value >= least
+        return type(value) is not bool and isinstance(value, Integral) and int(value) >= least
 
     if not whole(nshots, 1):
         raise InputError(f"nshots must be an integer from 1 up, got {brief(nshots)}")

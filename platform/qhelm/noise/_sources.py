@@ -1,6 +1,7 @@
 """A specification with noise rules, from whatever describes a device."""
 
 import json
+import math
 from collections.abc import Mapping
 from numbers import Real
 from os import PathLike
@@ -151,6 +152,10 @@ def _override(figures: Figures, t1: Any, t2: Any, readout: Any) -> None:
                 figures.set(qubit, **{name: float(value)})
                 if name == "t2":
                     figures.qubits["driven_t2"].pop(qubit, None)
+                    if float(value) > (most := 2 * figures.qubits["t1"].get(qubit, math.inf)):
+                        raise InputError(
+                            f"t2 of {qubit} must be at most 2·T1 = {most:g}, got {value}"
+                        )
             else:
                 raise InputError(f"{name} must be a time above 0 in ns, got {brief(value)}")
 
@@ -174,4 +179,4 @@ def _with_ruled_gates(spec: DeviceSpec) -> DeviceSpec:
             names = [f"anywhere for {name}"]
             targets.append(TargetSet(name=names[0], ordering="permutation"))
         gates.append(GateSpec(name=name, targets=tuple(names)))
-    return DeviceSpec(**spec.__dict__ | {"gates": gates, "targets": targets})
+    return spec._with(gates=gates, targets=targets)

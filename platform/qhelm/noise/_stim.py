@@ -78,7 +78,7 @@ class Writer:
         self._inexact: set[str] = set()
 
     def program(self, columns: Iterable[list[Operation]]) -> "Program":
-        """The text of some columns."""
+        """Some columns, with a TICK after each."""
         known, lines = self._lines, []
         records: dict[int, int] = {}
         count = 0
@@ -94,8 +94,7 @@ class Writer:
                         line = known[each] = self._line(each)
                 lines.append(line)
             lines.append("TICK")
-        text = "\n".join(lines)
-        return Program(text, records, count, not self._inexact.isdisjoint(lines))
+        return Program(lines, records, count, not self._inexact.isdisjoint(lines))
 
     def _targets(self, operation: Operation) -> list[int]:
         return [self._index.setdefault(qubit, len(self._index)) for qubit in operation.qubits]
@@ -135,7 +134,8 @@ class Writer:
 class Program(NamedTuple):
     """One circuit in Stim's language."""
 
-    text: str
+    lines: list[str]
+    """Shared among programs, and so far smaller than their text."""
     records: dict[int, int]
     """By classical bit, the measurement that writes it last."""
     measurements: int
@@ -143,7 +143,7 @@ class Program(NamedTuple):
 
     def sample(self, nshots: int, nbits: int, rng: np.random.Generator) -> Samples:
         """A row of bits for each shot."""
-        sampler = stim.Circuit(self.text).compile_sampler(seed=int(rng.integers(2**63)))
+        sampler = stim.Circuit("\n".join(self.lines)).compile_sampler(seed=int(rng.integers(2**63)))
         samples = np.zeros((nshots, nbits), dtype=np.uint8)
         bits, records = list(self.records), list(self.records.values())
         batch = max(256, 2**26 // self.measurements)
@@ -170,4 +170,4 @@ def to_stim(schedule: Schedule, twirl: bool) -> Any:
         raise needs_twirl(next(iter(writer.twirled)))
     cells = (re.fullmatch(r"([0-9]{1,6})_([0-9]{1,6})", str(qubit)) for qubit in schedule.qubits)
     places = [f"QUBIT_COORDS({c[1]}, {c[2]}) {at}" for at, c in enumerate(cells) if c]
-    return stim.Circuit("\n".join([*places, program.text]))
+    return stim.Circuit("\n".join([*places, *program.lines]))

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from qhelm_parameters import InputError
+
 from .._device._noise_rules import is_function
 from .._device._steps import figure, unknowns
 
@@ -61,6 +63,10 @@ def substitution(values: Mapping[str, Any]) -> Callable[[Any], Any]:
         if isinstance(value, float | complex):
             return value
         if value not in done:
+            for name in functions.keys() & map(str, value.free_symbols):
+                raise InputError(f"{name} is a symbol, so it takes a number and not a function")
+            for name in figures.keys() & (str(call.func) for call in value.atoms(AppliedUndef)):
+                raise InputError(f"{name} is a function, so it takes a Python function")
             new = value.xreplace(
                 {s: figures[s.name] for s in value.free_symbols if s.name in figures}
             )

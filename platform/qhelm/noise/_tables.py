@@ -118,7 +118,7 @@ def _source(function: Any) -> str:
     """A lambda's own text where it can be found, and else a function's name and summary."""
     code = getattr(function, "__code__", None)
     if code is None or code.co_name != "<lambda>":
-        summary = (code and function.__doc__ or "").strip().partition("\n")[0]
+        summary = ((function.__doc__ if code else None) or "").strip().partition("\n")[0]
         name = getattr(function, "__name__", type(function).__name__)
         return f"{name}(): {summary}" if summary else f"{name}()"
     try:
