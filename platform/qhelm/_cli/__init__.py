@@ -7,7 +7,7 @@ import typer
 
 from qhelm import QhelmError, __version__
 
-from . import _circuits, _compile, _demo, _files
+from . import _calibrate, _circuits, _compile, _demo, _files, _rb
 from ._output import complain
 
 app = typer.Typer(
@@ -17,7 +17,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(_demo.demo)
+app.command()(_calibrate.calibrate)
 app.command()(_circuits.run)
+app.command()(_rb.rb)
 app.command("transpile")(_circuits.transpile_file)
 app.command("compile")(_compile.compile_file)
 app.command()(_circuits.device)
