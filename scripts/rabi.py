@@ -1,4 +1,4 @@
-"""Calibrate a qubit's π amplitude.
+"""Calibrate the amplitudes of some qubits' rotations, by default of all.
 
 qhelm new lab
 python scripts/rabi.py lab 0
@@ -6,37 +6,18 @@ python scripts/rabi.py lab 0
 
 import sys
 
-import numpy as np
-from scipy.optimize import curve_fit
+from qhelm import create_platform
+from qhelm.experiments import fine_amplitude, rabi
 
-from qhelm import AveragingMode, Parameter, Sweeper, create_platform
-
-folder, name = sys.argv[1:]
+folder, *names = sys.argv[1:]
 platform = create_platform(folder)
-qubit, _ = platform.qubit(name)
-gates = platform.natives.single_qubit[qubit]
-
-drive, readout = gates.RX(), gates.MZ()
-pulse = drive[0][1]
-amplitudes = np.linspace(0, min(2 * pulse.amplitude, 0.95), 41)
-sweeper = Sweeper(parameter=Parameter.amplitude, values=amplitudes, pulses=[pulse])
+qubits = names or list(platform.qubits)
 
 with platform:
-    results = platform.execute([drive | readout], [[sweeper]], averaging_mode=AveragingMode.CYCLIC)
-excited = results[readout[0][1].id]
-
-
-def oscillation(amplitude, pi, height, floor):
-    return floor + height * np.sin(np.pi / 2 * amplitude / pi) ** 2
-
-
-values, covariance = curve_fit(
-    oscillation, amplitudes, excited, [amplitudes[excited.argmax()], 1, 0]
-)
-print(f"pi amplitude: {values[0]:.5f} +/- {covariance[0, 0] ** 0.5:.5f}")
-
-path = f"native_gates.single_qubit.{qubit}"
-platform.update({f"{path}.RX.0.1.amplitude": values[0]})
-if gates.RX90:
-    platform.update({f"{path}.RX90.0.1.amplitude": values[0] / 2})
+    for routine in (rabi, fine_amplitude):
+        results = routine(platform, qubits)
+        for qubit, result in results.items():
+            print(f"{routine.__name__} on qubit {qubit}: {result}")
+            platform.update(result.updates)
+        qubits = [qubit for qubit, result in results.items() if result.ok]
 platform.dump(folder)

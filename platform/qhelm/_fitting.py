@@ -31,10 +31,3 @@ def fit(curve: Curve, x: FloatArray, y: FloatArray, shots: int, start: Sequence[
     noise = np.sqrt(expected * (1 - expected) / shots)
     values, covariance = curve_fit(curve, x, y, values, noise, absolute_sigma=True)
     return Fit(x, y, curve, values, np.sqrt(np.diag(covariance)))
-
-
-def dominant_frequency(x: FloatArray, y: FloatArray) -> float:
-    """The strongest oscillation in evenly spaced data, in cycles per unit of x."""
-    padded = 16 * len(x)
-    spectrum = np.abs(np.fft.rfft(y - y.mean(), padded))
-    return float(np.fft.rfftfreq(padded, x[1] - x[0])[spectrum.argmax()])

@@ -39,7 +39,7 @@ def test_the_lab_scripts_calibrate_a_runcard(command, monkeypatch, transmon2):
     assert lab.config("0/drive").frequency == pytest.approx(true, abs=5e3)
     expected = transmon2.natives.single_qubit[0].RX[0][1].amplitude
     assert lab.natives.single_qubit[0].RX[0][1].amplitude == pytest.approx(expected, rel=0.01)
-    assert found[2]["values"][0] == pytest.approx(72e3, rel=0.06)
+    assert found[2]["results"][0].t1.value == pytest.approx(72e3, rel=0.06)
 
 
 def test_set_diff_history_and_restore(command):

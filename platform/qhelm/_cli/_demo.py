@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from .._demo import PLOT_NAME, SIGMAS, Finding, run_demo
+from .._demo import PLOT_NAME, SIGMAS, Comparison, run_demo
 from ._output import JsonFlag, print_counts, print_json, print_table, remark, say
 
-_SHOWN_AS = {"Hz": (1e-6, ".4f", " (MHz)"), "ns": (1e-3, ".1f", " (µs)"), "": (1, ".5f", "")}
+_SHOWN_AS = {"Hz": (1e-6, ".5f", " (MHz)"), "ns": (1e-3, ".1f", " (µs)"), "": (1, ".5f", "")}
 
 
 def demo(
@@ -33,9 +33,10 @@ def demo(
     print_table("Rabi, Ramsey and T1 on transmon2", header, map(_row, findings))
     say(f"New parameters: {files['parameters']}\nPlot: {files['plot']}\n")
     print_counts("A Bell state with the new parameters", bell)
+    say("For the whole bring-up, with a report: qhelm calibrate --platform transmon2 --out DIR")
 
 
-def _row(finding: Finding) -> list[str]:
+def _row(finding: Comparison) -> list[str]:
     scale, style, unit = _SHOWN_AS[finding.unit]
 
     def shown(value: float | None) -> str:

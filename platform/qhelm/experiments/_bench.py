@@ -4,7 +4,7 @@ A routine is a generator for a single target. It yields a `Request` and is sent 
 the scheduler can play the requests of several targets as one run.
 """
 
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -23,8 +23,8 @@ from qhelm_parameters import (
     Sweeper,
 )
 from qhelm_parameters._arrays import ComplexArray, FloatArray
-from qhelm_parameters._instructions import Instruction
-from qhelm_parameters._model import join
+from qhelm_parameters._instructions import Instruction, sample_count
+from qhelm_parameters._model import join, problems
 
 from .._platform import Platform
 from ..data import Results
@@ -94,7 +94,7 @@ class Bench:
     def channel(self, role: str, qubit: Name | None = None) -> str:
         """The drive, probe, acquisition or flux."""
         name = self.qubits[0] if qubit is None else qubit
-        channel: str | None = getattr(self.platform.qubits[name], role)
+        channel: str | None = getattr(self.platform.qubit(name)[1], role)
         if channel not in self.platform.parameters.configs:
             raise NotApplicable(f"qubit {name} has no {role} channel")
         return str(channel)
@@ -111,6 +111,7 @@ class Bench:
         found = []
         for name in names:
             gate = getattr(self.gates(), name) or []
+            require_sound(gate, name)
             active = [at for at, (_, each) in enumerate(gate) if not _only_waits(each)]
             if len(active) == 1 and isinstance(gate[active[0]][1], Pulse):
                 path = join("native_gates.single_qubit", self.target, name, active[0], 1)
@@ -126,6 +127,8 @@ class Bench:
         gates = self.gates(qubit)
         if not (gates.RX or gates.RX90):
             raise NotApplicable("it has no native gate RX or RX90")
+        for name in ("RX", "RX90"):
+            require_sound(getattr(gates, name) or (), name)
         return gates.RX() if gates.RX and angle == np.pi else gates.R(angle)
 
     def readout(self, qubit: Name | None = None) -> PulseSequence:
@@ -133,6 +136,7 @@ class Bench:
         gate = self.gates(qubit).MZ
         if not gate or len(gate.acquisitions) != 1:
             raise NotApplicable("it has no native gate MZ with one acquisition")
+        require_sound(gate, "MZ")
         return gate()
 
     def probe(self) -> tuple[str, Readout, str]:
@@ -144,7 +148,7 @@ class Bench:
 
     def samples(self, pulse: Pulse) -> ComplexArray:
         """The envelope at the platform's sampling rate."""
-        i, q = pulse.envelope.envelopes(int(pulse.duration * self.rate))
+        i, q = pulse.envelope.envelopes(sample_count(pulse.duration, self.rate))
         return np.asarray(i + 1j * q)
 
     @property
@@ -189,6 +193,13 @@ class Bench:
             sequences, reading, sweepers, kind, shots or self.shots, True, {}, self.apart
         )
         return np.asarray(data, float)
+
+
+def require_sound(gate: Iterable[tuple[str, Instruction]], name: str) -> None:
+    """Give up on a gate that is stored with a blank or impossible value."""
+    for _, each in gate:
+        for problem in problems(each):
+            raise Doubt(f"its {name} needs a rough value to start from: {problem}")
 
 
 def _only_waits(instruction: Instruction) -> bool:

@@ -196,7 +196,7 @@ def _applied(step: str, result: RoutineResult, before: Parameters) -> tuple[Find
     except InputError as error:
         return Finding(status="failed", reason=f"its result was refused: {error}", **kept), before
     changed = [
-        Change(path, *(None if value is ABSENT else value for value in values))
+        Change(path, *(None if value is ABSENT or value != value else value for value in values))
         for path, *values in (changes(before, after) if result.updates else ())
     ]
     return Finding(

@@ -10,7 +10,7 @@ from qhelm_parameters._arrays import FloatArray
 
 from .._platform import Platform
 from ._bench import Bench, Measuring, sweep
-from ._curves import fit_curve
+from ._curves import Curve, fit_curve
 from ._flux_gate import FluxGate
 from ._result import UNKNOWN, Estimate, Pair, Refused, RoutineResult, require
 from ._scans import Axis, surface, traces
@@ -45,17 +45,29 @@ def cz_chevron(
 def _routine(bench: Bench) -> Measuring[ChevronResult]:
     gate = FluxGate.of(bench)
     middle, width = yield from _search(gate)
-    heights = gate.heights(*(middle + width * np.array([-1.3, 1.3])) / abs(gate.height), 27)
-    for longest in (1.5, 4):
-        durations = _durations(gate, longest * gate.pulse.duration, 24)
-        left = yield from _scan(gate, heights, durations)
-        result = _fit(gate, heights, durations, left)
-        if result.duration.value < durations[-1]:
+    reach, longest = 1.3 * width, 1.5 * gate.pulse.duration
+    for _ in range(3):
+        least, most = ((abs(middle) + side * reach) / abs(gate.height) for side in (-1, 1))
+        heights = gate.heights(least, most, 27)
+        durations = _durations(gate, longest, 24)
+        curve = _fit(gate, heights, durations, (yield from _scan(gate, heights, durations)))
+        middle, width, swing, edges, depth, _ = curve.values
+        if swing + edges < durations[-1] and curve.scatter < 0.08 * curve.swing:
             break
-    require(
-        result.duration.value < durations[-1], f"11 does not come back within {durations[-1]:g} ns"
+        # Slow edges make a strong coupling's chevron lopsided, but less so near its middle.
+        reach, longest = min(reach, 0.5 * width), min(1.5 * (swing + edges), 3 * longest)
+    curve.confirm("chevron")
+    require(depth > 0.3, "less than a third of 11 swings to 02")
+    require(swing + edges < durations[-1], f"11 does not come back within {durations[-1]:g} ns")
+    if not gate.stretches:
+        bench.notes.append("the flux pulse has no flat top to stretch, and keeps its duration")
+    coupling = 1e9 / (2**1.5 * swing)
+    return ChevronResult(
+        amplitude=Estimate(middle, curve.errors[0]),
+        duration=Estimate(swing + edges, np.sqrt(curve.covariance[2:4, 2:4].sum()), "ns"),
+        coupling=Estimate(coupling, coupling * curve.errors[2] / swing, "Hz"),
+        updates=gate.updates(middle, round(swing + edges) if gate.stretches else None),
     )
-    return result
 
 
 def _durations(gate: FluxGate, longest: float, count: int) -> FloatArray:
@@ -117,9 +129,8 @@ def _swung(height: Any, duration: Any, middle: Any, width: Any, swing: Any, edge
     return np.sin(np.pi * np.sqrt(speed) * (duration - edges) / swing) ** 2 / speed
 
 
-def _fit(
-    gate: FluxGate, heights: FloatArray, durations: FloatArray, left: FloatArray
-) -> ChevronResult:
+def _fit(gate: FluxGate, heights: FloatArray, durations: FloatArray, left: FloatArray) -> Curve:
+    """Its values begin with the last four arguments of `_swung`."""
     x, t = (each.ravel() for each in np.meshgrid(heights, durations, indexing="ij"))
     span, step = np.ptp(heights), durations[1] - durations[0]
 
@@ -127,18 +138,23 @@ def _fit(
         index = at.astype(int)
         return [_swung(x[index], t[index], middle, width, swing, edges), 1.0]
 
+    def ringing(at: FloatArray, speed: Any) -> list[Any]:
+        return [np.cos(2 * np.pi * speed * at), np.sin(2 * np.pi * speed * at), 1.0]
+
+    # A grid fine enough for the swing's length is affordable only for one row.
+    speeds = np.linspace(0.3 / durations[-1], 0.4 / step, 100)
+    rough = 1 / fit_curve(ringing, durations, left[left.mean(axis=1).argmax()], speeds).values[0]
     curve = fit_curve(
         terms,
         np.arange(float(left.size)),
         left.ravel(),
         heights.mean() + span * np.linspace(-0.25, 0.25, 5),
-        span * np.geomspace(0.12, 1.2, 5),
-        np.geomspace(3 * step, 2.5 * durations[-1], 30),
-        np.linspace(-4, durations[0] + 8, 4),
+        span * np.geomspace(0.12, 2, 6),
+        rough * np.linspace(0.8, 1.4, 21),
+        np.linspace(-4, durations[0] + 8, 7),
     )
     middle, _, swing, edges = curve.values[:4]
-    whole, errors = swing + edges, curve.errors
-    axes = _axes(heights, durations)
+    whole, axes = swing + edges, _axes(heights, durations)
     gate.bench.scans.append(surface("Chevron", *axes, _QUANTITY, left, mark=(middle, whole)))
     row = int(np.abs(heights - middle).argmin())
 
@@ -148,14 +164,4 @@ def _fit(
 
     title = f"At the amplitude {heights[row]:.4f}"
     gate.bench.scans.append(traces(title, axes[1], _QUANTITY, left[row], cut, mark=whole))
-    curve.confirm("chevron")
-    require(curve.values[4] > 0.3, "less than a third of 11 swings to 02")
-    coupling = 1e9 / (2**1.5 * swing)
-    if not gate.stretches:
-        gate.bench.notes.append("the flux pulse has no flat top to stretch, and keeps its duration")
-    return ChevronResult(
-        amplitude=Estimate(middle, errors[0]),
-        duration=Estimate(whole, float(np.sqrt(curve.covariance[2:4, 2:4].sum())), "ns"),
-        coupling=Estimate(coupling, coupling * errors[2] / swing, "Hz"),
-        updates=gate.updates(middle, round(whole) if gate.stretches else None),
-    )
+    return curve

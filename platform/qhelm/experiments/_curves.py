@@ -6,7 +6,8 @@ exactly, so the parameters can be searched on a grid before they are refined.
 
 import itertools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,7 +25,8 @@ _MOST_SCATTER = 0.15
 _GRID_NUMBERS = 2**20
 
 
-class Curve(NamedTuple):
+@dataclass(frozen=True)
+class Curve:
     """A fitted model."""
 
     terms: Terms
@@ -109,7 +111,7 @@ def fit_curve(
     values = np.concatenate([best, size * weights(best)])
     fitted = _evaluate(terms, x, values, len(axes))
     residuals = y - fitted
-    variance = max(residuals @ residuals / (len(y) - len(values)), (1e-9 * size) ** 2)
+    variance = max(float(residuals @ residuals) / (len(y) - len(values)), (1e-9 * size) ** 2)
     background = np.polynomial.Polynomial.fit(x, y, 1)(x) if sloping else y.mean()
     explained = (np.sum((y - background) ** 2) - residuals @ residuals) / variance
     slopes = []
@@ -148,9 +150,9 @@ def fit_polynomial(x: FloatArray, y: FloatArray, degree: int) -> Curve:
         return [at**power for power in range(degree, -1, -1)]
 
     design = _design(terms, x, ())
-    values = np.linalg.lstsq(design, y)[0]
+    values = np.asarray(np.linalg.lstsq(design, y)[0], float)
     residuals = y - design @ values
-    variance = max(residuals @ residuals / (len(y) - len(values)), 1e-30)
+    variance = max(float(residuals @ residuals) / (len(y) - len(values)), 1e-30)
     explained = (np.sum((y - y.mean()) ** 2) - residuals @ residuals) / variance
     swing, covariance = float(np.ptp(design @ values)), _covariance(design, residuals)
     return Curve(terms, values, covariance, 0, float(np.sqrt(variance)), swing, float(explained))
@@ -170,7 +172,8 @@ def fit_crest(
     shift += round((near - crest) / period - shift)
     moved = np.eye(4)
     moved[0, 1], moved[2, 2] = shift, -1 if shift % 1 else 1
-    return curve._replace(
+    return replace(
+        curve,
         values=moved @ [crest, period, height, offset],
         covariance=moved @ curve.covariance @ moved.T,
     )

@@ -191,7 +191,7 @@ def _routine(bench: Bench) -> Measuring[CzPhasesResult]:
     require(
         leakage.value < _MOST_LEAKAGE,
         f"{leakage.value:.0%} of 11 does not come back; at most {_MOST_LEAKAGE:.0%} is trusted. "
-        "The flux pulse has the wrong duration",
+        "The flux pulse has the wrong duration, or its line needs filters",
     )
     first, second = turns.values()
     return CzPhasesResult(

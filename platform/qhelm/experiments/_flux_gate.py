@@ -18,7 +18,7 @@ from qhelm_parameters._arrays import FloatArray
 from qhelm_parameters._instructions import Instruction
 from qhelm_parameters._model import join
 
-from ._bench import Bench
+from ._bench import Bench, require_sound
 from ._result import Name, NotApplicable, require
 
 
@@ -39,11 +39,12 @@ class FluxGate(NamedTuple):
         a, b = bench.qubits
         if not (gate := bench.platform.natives.two_qubit[a, b].CZ):
             raise NotApplicable("it has no native gate CZ")
+        require_sound(gate, "CZ")
         low, high = sorted(
             (a, b), key=lambda q: bench.setting(bench.channel("drive", q), "frequency")
         )
         for qubit in (high, low):
-            flux = bench.platform.qubits[qubit].flux
+            flux = bench.platform.qubit(qubit)[1].flux
             pulses = [at for at, (c, e) in enumerate(gate) if c == flux and isinstance(e, Pulse)]
             if len(pulses) == 1:
                 found = cls(bench, gate, pulses[0], low, high)

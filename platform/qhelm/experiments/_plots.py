@@ -14,14 +14,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from xarray import DataArray, Dataset
 
-_COLUMNS = 3
+_COLUMNS = 4
+_PANEL = (3.6, 2.9)
+"""In inches."""
 _CHOSEN: dict[str, Any] = {"color": "tab:red", "lw": 1, "ls": "--"}
 
 
 def draw(scans: Sequence["Dataset"]) -> "Figure":
-    """A panel for each scan, in rows of three."""
+    """A panel for each scan, in rows of four."""
     columns, rows = min(_COLUMNS, len(scans)) or 1, math.ceil(len(scans) / _COLUMNS) or 1
-    figure = blank(4.2 * columns, 3.0 * rows)
+    figure = blank(_PANEL[0] * columns, _PANEL[1] * rows)
     if not scans:
         figure.text(0.5, 0.5, "nothing was measured", **CENTRED)
     for at, scan in enumerate(scans):
@@ -45,7 +47,7 @@ def _scaled(array: "DataArray") -> tuple[float, str]:
 
 def _plain_ticks(axes: "Axes") -> None:
     axes.ticklabel_format(useOffset=False)
-    axes.locator_params(axis="x", nbins=5)
+    axes.locator_params(axis="x", nbins=4)
 
 
 def _traces(axes: "Axes", scan: "Dataset") -> None:
@@ -59,10 +61,10 @@ def _traces(axes: "Axes", scan: "Dataset") -> None:
         colour = f"C{at}"
         axes.plot(x / across, measured[at] / up, style, ms=4, lw=0.5, c=colour, label=str(name))
         if "fit" in scan:
-            alone = len(measured) == 1
-            line = {"c": "C1", "label": "fit"} if alone else {"c": colour}
-            axes.plot(scan["fine"] / across, scan["fit"][at] / up, lw=1, **line)
-    if float(x.min()) <= scan.attrs.get("mark", math.nan) <= float(x.max()):
+            line = "C1" if len(measured) == 1 else colour
+            axes.plot(scan["fine"] / across, scan["fit"][at] / up, lw=1, c=line)
+    low, high = axes.get_xlim()
+    if low <= scan.attrs.get("mark", math.nan) / across <= high:
         axes.axvline(scan.attrs["mark"] / across, **_CHOSEN)
     axes.set(xlabel=xlabel, ylabel=ylabel)
     _plain_ticks(axes)
@@ -76,7 +78,7 @@ def _surface(axes: "Axes", scan: "Dataset") -> None:
     (across, xlabel), (up, ylabel) = _scaled(x), _scaled(y)
     mesh = axes.pcolormesh(x / across, y / up, measured.T, shading="nearest")
     axes.figure.colorbar(mesh, ax=axes, label=measured.attrs["long_name"])
-    axes.autoscale(False)
+    axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     if "fit" in scan:
         axes.plot(x / across, scan["fit"] / up, c="white", lw=0.8)
     if "mark" in scan.attrs:

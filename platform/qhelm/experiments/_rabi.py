@@ -18,7 +18,7 @@ from ._spectroscopy import check_level, gates_up_to
 
 HALF_TURNS = {"RX": 1.0, "RX90": 0.5, "RX12": 1.0}
 _POINTS = 61
-_TRAINS = (5, 21)
+_TRAINS = (3, 21)
 """The half turns in a train of pulses. They are odd, so that the right amplitude is a peak."""
 
 
@@ -44,7 +44,7 @@ def rabi(
 def fine_amplitude(
     platform: Platform, qubits: Qubits = None, *, nshots: int = SHOTS
 ) -> dict[Name, AmplitudeResult]:
-    """Refine RX and RX90, each within 15% of right, by trains of up to 21 half turns."""
+    """Refine RX and RX90, each within 25% of right, by trains of up to 21 half turns."""
     targets = chosen_qubits(platform, qubits)
     return run_routine(platform, targets, _fine, AmplitudeResult, nshots, apart=True)
 
@@ -76,7 +76,7 @@ def _oscillation(amplitude: FloatArray, half_turns_per_unit: Any) -> list[Any]:
 def _rabi(bench: Bench, level: int) -> Measuring[AmplitudeResult]:
     gates = gates_up_to(bench, level)
     swept, ceiling = gates[0], bench.ceiling(gates[0].channel, gates[0].pulse)
-    top = min(3 * abs(swept.pulse.amplitude) / HALF_TURNS[swept.name] or ceiling, ceiling)
+    top = min(2.5 * abs(swept.pulse.amplitude) / HALF_TURNS[swept.name] or ceiling, ceiling)
     for _ in range(3):
         amplitudes, drive = np.linspace(0, top, _POINTS), swept.played()
         sweeper = sweep(Parameter.amplitude, amplitudes, drive[0][1])
@@ -88,7 +88,7 @@ def _rabi(bench: Bench, level: int) -> Measuring[AmplitudeResult]:
         bench.scans.append(traces(f"Rabi, {swept.name}", axis, "signal", signal, curve, mark=pi))
         # Up to about one whole turn: more bends the curve, and less does not show its peak.
         wanted = min(2.2 * pi if curve.stands_out else 4 * top, ceiling)
-        if 0.45 * top <= wanted <= 1.5 * top:
+        if 0.45 * top <= wanted <= 1.5 * top and (pi < top or top == ceiling):
             break
         top = wanted
     curve.confirm("Rabi oscillation")

@@ -19,7 +19,7 @@ _REACH, _STEP = 6e6, 150e3
 _SHOT_FACTOR = 5
 _MOST_SHOTS = 10**5
 _LEAST_FIDELITY = 0.65
-_FACTORS = np.linspace(0.6, 1.5, 10)
+_FACTORS = np.arange(6, 16) / 10
 """Of the stored amplitude."""
 
 
@@ -69,8 +69,8 @@ def readout_tuning(
 ) -> dict[Name, ReadoutResult]:
     """Find the probe that best tells the levels apart. The updates set it, and its threshold.
 
-    The frequency moves by up to 6 MHz. The amplitude is the weakest, from 0.6 to 1.5 times the
-    stored one, that is about as good as the best.
+    The frequency moves by up to 6 MHz. The amplitude stays, unless one from 0.6 to 1.5 times as
+    large is clearly better.
     """
     targets = chosen_qubits(platform, qubits)
     return run_routine(platform, targets, _tune, ReadoutResult, nshots)
@@ -87,7 +87,7 @@ def _single_shots(bench: Bench) -> int:
 def _divide(shots: ComplexArray) -> _Divide:
     """The best straight line between the shots of two levels."""
     count, apart = shots.shape[1], centre(shots[1]) - centre(shots[0])
-    angle = -float(np.angle(apart))
+    angle = float(np.angle(apart.conjugate()))
     turned = shots * np.exp(1j * angle)
     zero, one = np.sort(turned.real)
     cuts = np.linspace(np.median(zero), np.median(one), 201)
@@ -120,8 +120,8 @@ def _tune(bench: Bench) -> Measuring[ReadoutResult]:
     probe, (_, stored, path) = bench.channel("probe"), bench.probe()
     frequency = yield from _best_frequency(bench, probe)
     size = abs(stored.probe.amplitude)
-    top = min(_FACTORS[-1] * size, bench.ceiling(probe, stored.probe), size + _headroom(bench))
-    amplitudes = np.sign(stored.probe.amplitude) * np.linspace(_FACTORS[0] * size, top, 10)
+    top = max(size, min(bench.ceiling(probe, stored.probe), size + _headroom(bench)))
+    amplitudes = np.sign(stored.probe.amplitude) * size * _FACTORS[_FACTORS * size <= top]
     readouts = [bench.readout(), bench.readout()]
     swept = (each for gate in readouts for _, each in gate if isinstance(each, Readout))
     shots = yield from bench.signals(
@@ -133,9 +133,10 @@ def _tune(bench: Bench) -> Measuring[ReadoutResult]:
     )
     lines = [_divide(each) for each in np.moveaxis(shots, -1, 0)]
     fidelities = np.array([line.fidelity.value for line in lines])
-    # A stronger probe disturbs more, so it has to earn its place.
     best = lines[fidelities.argmax()].fidelity
-    chosen = int(np.argmax(fidelities >= best.value - 1.5 * best.error))
+    good = np.flatnonzero(fidelities >= best.value - 3 * best.error)
+    # Unless it stays when it can, noise walks the amplitude away over repeated calibrations.
+    chosen = next((at for at in good if _FACTORS[at] == 1), good[len(good) // 2])
     amplitude, axis = float(amplitudes[chosen]), Axis("probe_amplitude", amplitudes)
     bench.scans.append(traces("Amplitude", axis, "assignment fidelity", fidelities, mark=amplitude))
     return ReadoutResult(
@@ -152,7 +153,7 @@ def _tune(bench: Bench) -> Measuring[ReadoutResult]:
 
 def _headroom(bench: Bench) -> float:
     """This probe's share of what is left of full scale when all the qubits are read together."""
-    qubits = bench.platform.qubits
+    qubits = chosen_qubits(bench.platform, None)
     return max(0.0, (0.999 - probe_total(bench.platform, qubits)) / len(qubits))
 
 

@@ -44,13 +44,15 @@ _HEAD = """<!DOCTYPE html>
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: white;
-       max-width: 1280px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+       max-width: 1440px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.8em }
 h3 { margin: 1.4em 0 .2em }
 p, ul { margin: .4em 0 }
 small { color: #555; font-weight: normal }
-img { max-width: 100%; height: auto }
+img { max-width: calc(100vw - 3em); height: auto }
 .wide { overflow-x: auto }
+.findings { display: flex; flex-wrap: wrap; column-gap: 3em }
+section { width: min-content; min-width: min(100%, 30em); max-width: 100% }
 table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .15em 1.2em .15em 0; border-bottom: 1px solid #e6e6e6;
          overflow-wrap: normal }
@@ -140,7 +142,7 @@ def _overview(record: Calibration) -> Iterator[str]:
         )
         yield _table(["", *map(named, targets)], rows)
     yield _tag("h2", "All changes")
-    yield _changes(net_changes(record)) or _tag("p", "No parameter was changed.")
+    yield _changes(_net_changes(record)) or _tag("p", "No parameter was changed.")
 
 
 def _figures(record: Calibration, targets: list[Target]) -> _Markup:
@@ -157,7 +159,7 @@ def _figures(record: Calibration, targets: list[Target]) -> _Markup:
     return _table(["", *columns], rows if columns else ())
 
 
-def net_changes(record: Calibration) -> list[Change]:
+def _net_changes(record: Calibration) -> list[Change]:
     """From the first value of each parameter to its last, in the order of the paths."""
     net: dict[str, Change] = {}
     for change in (each for finding in record.findings for each in finding.changes):
@@ -190,21 +192,25 @@ def _section(folder: Folder, record: Calibration, step: str) -> Iterator[str]:
     yield _tag("h2", STEPS[step].title, " ", _tag("small", f"{step}, {record.seconds[step]:.1f} s"))
     for warning in record.warnings.get(step, ()):
         yield _tag("p", f"Warning: {warning}", class_="note")
-    for at, finding in enumerate(record._of(step)):
-        name = named(finding.target)
-        status = _tag("span", finding.status, class_=finding.status)
-        yield _tag("h3", name[0].upper() + name[1:], ": ", status, id=_anchor(record, finding))
-        if finding.status == "done":
-            yield _tag("p", finding)
-        else:
-            yield _tag("p", f"Nothing was changed: {finding.reason}.")
-        yield from (_tag("p", note, class_="note") for note in finding.notes)
-        if finding.scans:
-            yield _picture(folder, finding, at)
-        yield _changes(finding.changes)
+    parts = (
+        _tag("section", *_finding(folder, each, at), id=_anchor(record, each))
+        for at, each in enumerate(record._of(step))
+    )
+    yield _tag("div", *parts, class_="findings")
 
 
-def _picture(folder: Folder, finding: Finding, at: int) -> str:
+def _finding(folder: Folder, finding: Finding, at: int) -> Iterator[_Markup]:
+    name, status = named(finding.target), _tag("span", finding.status, class_=finding.status)
+    yield _tag("h3", name[0].upper() + name[1:], ": ", status)
+    done = finding.status == "done"
+    yield _tag("p", finding if done else f"Nothing was changed: {finding.reason}.")
+    yield from (_tag("p", note, class_="note") for note in finding.notes)
+    if finding.scans:
+        yield _picture(folder, finding, at)
+    yield _changes(finding.changes)
+
+
+def _picture(folder: Folder, finding: Finding, at: int) -> _Markup:
     try:
         scans = folder.scans(finding.step, at, finding.scans)
     except InputError as error:
@@ -213,4 +219,4 @@ def _picture(folder: Folder, finding: Finding, at: int) -> str:
     draw(scans).savefig(picture, format="png", dpi=_DPI)
     titles = "; ".join(printable(scan.attrs["title"]) for scan in scans)
     source = base64.b64encode(picture.getbuffer()).decode()
-    return f'<img alt="{html.escape(titles)}" src="data:image/png;base64,{source}">'
+    return _Markup(f'<img alt="{html.escape(titles)}" src="data:image/png;base64,{source}">')

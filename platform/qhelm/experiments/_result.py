@@ -21,6 +21,13 @@ _PREFIXED = {
     "Hz": ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")),
     "ns": ((1e6, "ms"), (1e3, "µs")),
 }
+_SPELLINGS = {
+    "t1": "T1",
+    "t2": "T2",
+    "t2_star": "T2*",
+    "iq_angle": "IQ angle",
+    "error_per_clifford": "error per Clifford",
+}
 
 
 def members(target: Target) -> tuple[Name, ...]:
@@ -48,6 +55,9 @@ class Estimate(NamedTuple):
         if not 0 < error < math.inf:
             return f"{value:.6g} {unit}".rstrip()
         digits = min(12, max(0, 1 - math.floor(math.log10(error))))
+        if digits > 4 and scale > 1:
+            finer, small = scaled_unit(self.error, self.unit)
+            return f"{value:.{digits}f} {unit} ± {float(f'{self.error / finer:.2g}'):g} {small}"
         return f"{value:.{digits}f} ± {error:.{digits}f} {unit}".rstrip()
 
 
@@ -102,7 +112,8 @@ def summary(status: Status, reason: str, estimates: Mapping[str, Estimate]) -> s
     """A result in one line."""
     if status != "done":
         return f"{status}: {reason}"
-    return ", ".join(f"{name.replace('_', ' ')} {each}" for name, each in estimates.items())
+    spelled = (_SPELLINGS.get(name, name.replace("_", " ")) for name in estimates)
+    return ", ".join(map("{} {}".format, spelled, estimates.values()))
 
 
 class Doubt(Exception):

@@ -19,13 +19,13 @@ from qhelm_parameters import (
     Readout,
 )
 from qhelm_parameters._errors import UnknownNameError, brief
-from qhelm_parameters._ids import pair_id
+from qhelm_parameters._ids import pair_id, qubit_id
 from qhelm_parameters._model import join
 
 from .._platform import Platform
 from ..data import Results
 from ._bench import Bench, Measuring, Request
-from ._result import Doubt, Name, Pair, Refused, RoutineResult, Target, members
+from ._result import Doubt, Estimate, Name, Pair, Refused, RoutineResult, Target, members
 
 R = TypeVar("R", bound=RoutineResult)
 K = TypeVar("K", bound=Target)
@@ -39,23 +39,24 @@ _CLOSE_HZ = 150e6
 
 
 def chosen_qubits(platform: Platform, qubits: Qubits) -> list[Name]:
-    """The platform's names for some qubits, by default all."""
+    """The names of some qubits as the parameters spell them, by default of all."""
     if qubits is None:
-        return list(platform.qubits)
+        return list(map(qubit_id, platform.qubits))
     if isinstance(qubits, str) or not isinstance(qubits, Iterable):
         raise InputError(f"qubits must be a list of names, such as [0, 1], got {brief(qubits)}")
-    return list(dict.fromkeys(platform.qubit(each)[0] for each in qubits))
+    return list(dict.fromkeys(qubit_id(platform.qubit(each)[0]) for each in qubits))
 
 
 def chosen_pairs(platform: Platform, pairs: Pairs) -> list[Pair]:
     """Some pairs as the parameters list them, by default all that have a CZ."""
-    known = [pair for pair in platform.pairs if {*pair} <= platform.qubits.keys()]
+    names = set(chosen_qubits(platform, None))
+    known = [pair for pair in platform.pairs if {*pair} <= names]
     if pairs is None:
         return [pair for pair in known if platform.natives.two_qubit[pair].CZ]
     if isinstance(pairs, str) or not isinstance(pairs, Iterable):
         raise InputError(f"pairs must be a list such as [(0, 1)], got {brief(pairs)}")
     chosen = []
-    for pair in (pair_id(each, platform.qubits) for each in pairs):
+    for pair in (pair_id(each, names) for each in pairs):
         if pair not in known and pair[::-1] not in known:
             listed = ", ".join(map(join, known)) or "none"
             raise UnknownNameError(f"the platform has no pair {join(pair)}; its pairs: {listed}")
@@ -107,6 +108,7 @@ def run_routine(
     return {
         target: replace(
             results[target],
+            **{name: _plain(each) for name, each in results[target].estimates.items()},
             target=target,
             notes=tuple(bench.notes),
             scans=tuple(bench.scans),
@@ -116,12 +118,19 @@ def run_routine(
     }
 
 
+def _plain(estimate: Estimate) -> Any:
+    """With Python's floats in place of NumPy's."""
+    return Estimate(float(estimate.value), float(estimate.error), estimate.unit)
+
+
 def _resumed(routine: Measuring[Any], answer: Any) -> Request:
     try:
         return routine.throw(answer) if isinstance(answer, Doubt) else routine.send(answer)
     except InputError as error:
         # A gate that is stored with impossible values cannot even be built.
         raise Refused(str(error)) from None
+    except np.linalg.LinAlgError:
+        raise Doubt("the data do not determine a fit") from None
 
 
 def _groups(platform: Platform, requests: dict[K, Request]) -> list[list[K]]:
@@ -168,7 +177,7 @@ def disturb(platform: Platform, first: Target, second: Target, apart: bool) -> b
         return {qubit, *(each for pair in platform.pairs if qubit in pair for each in pair)}
 
     def frequency(qubit: Name) -> float:
-        config = platform.parameters.configs.get(platform.qubits[qubit].drive or "")
+        config = platform.parameters.configs.get(platform.qubit(qubit)[1].drive or "")
         return float(getattr(config, "frequency", math.nan))
 
     return any(
@@ -190,15 +199,12 @@ def _form(request: Request) -> Hashable:
             if each.parameter is Parameter.duration
         ]
         levels.append((len(level[0]), frozenset(each.parameter for each in level), tuple(waits)))
-    sweepers = [each for level in request.sweepers for each in level]
-    played = {name for each in request.sequences for name in each.channels}
-    # Multiplexed readouts are swept in real time for only one tone on some controllers.
-    if any(
-        {*(each.channels or ())} - played or isinstance((each.pulses or [None])[0], Readout)
-        for each in sweepers
-        if each.parameter is not Parameter.offset
-    ):
-        return None
+    # Some controllers sweep a multiplexed readout in real time only if it has one tone.
+    driven = {name for each in request.sequences for name in each.channels}
+    for each in itertools.chain(*request.sweepers):
+        retuned = each.parameter is Parameter.frequency and {*(each.channels or ())} - driven
+        if retuned or any(isinstance(pulse, Readout) for pulse in each.pulses or ()):
+            return None
     return len(request.sequences), request.kind, request.shots, request.averaged, tuple(levels)
 
 

@@ -140,9 +140,10 @@ def search(bench: Bench, level: int, reach: float) -> Measuring[Line]:
             return line
     if line.found:
         return line
+    blind = "the qubit is dead" if level == 1 else "the readout does not tell level 2 from 1"
     raise Doubt(
-        f"nothing answers the drive within {reach / 1e6:g} MHz of {stored / 1e9:.4f} GHz; the "
-        "qubit is dead, lies further away, or needs a much stronger drive"
+        f"nothing answers the drive within {reach / 1e6:g} MHz of {stored / 1e9:.4f} GHz; "
+        f"{blind}, or the line lies further away or needs a much stronger drive"
     )
 
 
