@@ -216,7 +216,8 @@ def _linked(name: ChannelId, channel: Channel | None) -> Iterator[str]:
         yield channel.twpa_pump
 
 
-def _active_components(timelines: list[Timeline], wiring: Wiring) -> dict[str, None]:
+def active_components(timelines: list[Timeline], wiring: Wiring) -> dict[str, None]:
+    """The channels that play or listen, with their oscillators, mixers and pumps."""
     active = dict.fromkeys(name for each in timelines for name in each.channels)
     # An input demodulates at its probe's frequency even when no probe is played.
     active |= dict.fromkeys(filter(None, [probe_channel(wiring.channels.get(n)) for n in active]))
@@ -226,13 +227,13 @@ def _active_components(timelines: list[Timeline], wiring: Wiring) -> dict[str, N
 def _used_components(timelines: list[Timeline], wiring: Wiring) -> list[str]:
     # Every bias is applied in every run, whichever qubits the sequences touch.
     biases = (name for name, channel in wiring.channels.items() if isinstance(channel, DcChannel))
-    return list(dict.fromkeys([*_active_components(timelines, wiring), *biases, *wiring.passive]))
+    return list(dict.fromkeys([*active_components(timelines, wiring), *biases, *wiring.passive]))
 
 
 def _check_swept_settings(
     settings: Collection[tuple[str, str]], timelines: list[Timeline], wiring: Wiring
 ) -> None:
-    active = _active_components(timelines, wiring) if settings else {}
+    active = active_components(timelines, wiring) if settings else {}
     for name, quantity in settings:
         channel = wiring.channels.get(name)
         aim = f"the {quantity} sweeper aims at {name}"

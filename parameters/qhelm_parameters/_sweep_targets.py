@@ -35,6 +35,16 @@ def _parts(instruction: Instruction, parameter: Parameter | None = None) -> Iter
         yield instruction
 
 
+def _serials(sequences: Sequence[PulseSequence]) -> set[int]:
+    return {part._serial for each in sequences for _, i in each for part in _parts(i)}
+
+
+def among(targets: Sequence[Instruction], sequences: Sequence[PulseSequence]) -> list[Instruction]:
+    """The targets of a sweeper that occur in some sequences."""
+    present = _serials(sequences)
+    return [each for each in targets if any(part._serial in present for part in _parts(each))]
+
+
 def bind(
     sweepers: Sequence[ParallelSweepers],
     sequences: Sequence[PulseSequence],
@@ -43,9 +53,8 @@ def bind(
     """Find each sweeper's targets, refusing those that are absent or already swept."""
     instructions: dict[int, dict[Parameter, Swept]] = defaultdict(dict)
     settings: dict[tuple[str, str], Swept] = {}
-    present = set()
-    if any(sweeper.pulses for level in sweepers for sweeper in level):
-        present = {part._serial for each in sequences for _, i in each for part in _parts(i)}
+    aims_at_pulses = any(sweeper.pulses for level in sweepers for sweeper in level)
+    present = _serials(sequences) if aims_at_pulses else set()
     for axis, level in enumerate(sweepers):
         for sweeper in level:
             parameter = sweeper.parameter

@@ -22,6 +22,7 @@ from qhelm_parameters._errors import brief
 from qhelm_parameters._job import Job, Wiring, make_job
 
 from ._active_reset import with_resets
+from ._batching import batches
 from ._channel_limits import check_limits, has_limits
 from ._hardware import QubitMap, controller_channels
 from ._plan import Part, Plan, Share, setup_fields
@@ -108,6 +109,9 @@ def _finished(
         if any(name in job.wiring.passive for sweeper in level for name in sweeper.channels or ())
         or not all(controllers[name].can_sweep(sweeper) for name in players for sweeper in level)
     }
+    for batch in _batches(job, controllers):
+        # A level that changes nothing in a batch cannot be handed over as a sweeper.
+        stepped |= {axis for axis, level in enumerate(batch.sweepers) if not level}
     if len(players) > 1:
         # Controllers cannot step a sweep together.
         stepped = set(range(len(job.sweepers)))
@@ -124,17 +128,8 @@ def _finished(
 
 
 def _batches(job: Job, controllers: Mapping[str, Controller]) -> Iterator[Job]:
-    """The job in batches that its controllers can hold."""
     sizes = (controllers[name].max_sequences for name in playing(job, controllers))
-    size = min(filter(None, sizes), default=len(job.sequences))
-    if size >= len(job.sequences):
-        yield job
-        return
-    for first in range(0, len(job.sequences), size):
-        sequences, timelines = job.sequences[first:][:size], job.timelines[first:][:size]
-        ids = [capture.id for timeline in timelines for capture in timeline.captures]
-        shapes = {id_: job.result_shapes[id_] for id_ in ids}
-        yield replace(job, sequences=sequences, timelines=timelines, result_shapes=shapes)
+    return batches(job, min(filter(None, sizes), default=None))
 
 
 def _part(

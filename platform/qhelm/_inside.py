@@ -1,7 +1,7 @@
 """Looking inside an emulated chip: its states against time, and how good its gates are."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +23,6 @@ from qhelm_parameters._swept import bounds
 from ._execution import sole_owners
 from ._platform import Platform
 from ._predistortion import predistorted
-
-if TYPE_CHECKING:
-    pass
 
 Name = int | str
 _MOST_NUMBERS = 2**25
@@ -74,9 +71,13 @@ class _Scene:
     ) -> None:
         from qhelm_drivers.emulator._inside import Probe, group_of
         from qhelm_drivers.emulator._wiring import required_transmon, wire
+        from qhelm_drivers.zurich import ZurichController
 
         emulators = [
-            each for each in platform.instruments.values() if isinstance(each, EmulatorController)
+            each
+            for each in platform.instruments.values()
+            if isinstance(each, EmulatorController)
+            or (isinstance(each, ZurichController) and each._is_virtual)
         ]
         if not emulators:
             raise InputError(

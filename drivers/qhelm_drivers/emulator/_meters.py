@@ -106,8 +106,8 @@ def _probe_output(job: Job, group: Group, channel: ChannelId) -> ChannelId:
 def _overlapping(plays: Sequence[Play], start: Value, duration: Value) -> Iterator[Play]:
     """Those of a channel's plays that can sound during a span of time, latest first."""
     for play in reversed(plays):
-        elapsed = start + play.start * -1.0
-        if bounds(elapsed + play.duration * -1.0)[0] > -1e-6:
+        elapsed = start - play.start
+        if bounds(elapsed - play.duration)[0] > -1e-6:
             return
         if bounds(elapsed + duration)[1] > 1e-6:
             yield play
@@ -118,7 +118,7 @@ def _goes_on(group: Group, timeline: Timeline, time: Value) -> bool:
     for line in group.lines:
         for play in timeline.plays.get(line.channel, [])[-1:]:
             edge = play.start + play.duration if line.is_drive else play.start
-            if bounds(edge + time * -1.0)[1] > 1e-9:
+            if bounds(edge - time)[1] > 1e-9:
                 return True
     return False
 
@@ -150,7 +150,7 @@ def _probe(capture: Capture, others: list[Play]) -> tuple[Play | None, float]:
         )
     if not heard:
         return capture.probe, capture.time_of_flight
-    low, high = bounds(capture.start + heard[0].start * -1.0)
+    low, high = bounds(capture.start - heard[0].start)
     if high - low > 1e-9:
         raise InputError(
             f"the sweep moves an acquisition on {capture.channel} against its probe, which the "
@@ -166,7 +166,7 @@ def _flux(group: Group, name: Name, timeline: Timeline, time: Value) -> Value:
         if line.transmon != name or line.is_drive:
             continue
         for play in _overlapping(timeline.plays.get(line.channel, []), time, 2e-6):
-            elapsed = time + play.start * -1.0
+            elapsed = time - play.start
             into, length = np.broadcast_arrays(grid(elapsed), grid(play.duration))
             heights = ((into >= 0) & (into < length)).astype(float)
             for duration in [] if type(play.pulse.envelope) is Rectangular else np.unique(length):

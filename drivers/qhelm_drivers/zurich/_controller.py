@@ -75,9 +75,13 @@ class ZurichController(TimelineController):
         retunes = synthesisers.intersection(sweeper.channels or ())
         return sweeper.parameter is not Parameter.offset and not retunes
 
+    @property
+    def _is_virtual(self) -> bool:
+        return self.address == _VIRTUAL
+
     def _claimed(self) -> list[str]:
         # Two data servers, or two names of one, can reach the same instrument.
-        real = self.exclusive and self.address != _VIRTUAL
+        real = self.exclusive and not self._is_virtual
         return [device.serial for device in self.devices] if real else []
 
     def _server(self) -> tuple[str, int]:
@@ -92,7 +96,7 @@ class ZurichController(TimelineController):
         from zhinst.toolkit import Session
 
         # With `hf2` left open, the toolkit may fall back on searching the network.
-        if self.address != _VIRTUAL:
+        if not self._is_virtual:
             return Session(*self._server(), hf2=False)
         return Session(_VIRTUAL, hf2=False, connection=self._virtual_rack().client())
 
@@ -108,7 +112,7 @@ class ZurichController(TimelineController):
         if self._station is None:
             link = Connection(self.signature, self._open_session, self.timeout)
             ports = Ports(self.devices, dict(self.channels))
-            station = Station(link, ports, self.external_clock, waits=self.address != _VIRTUAL)
+            station = Station(link, ports, self.external_clock, waits=not self._is_virtual)
             station.open()
             self._station = station
 
@@ -132,7 +136,7 @@ class ZurichController(TimelineController):
 
     def _compile(self, job: Job) -> Callable[[], Results]:
         score, chip = self._score(job), None
-        if self.address == _VIRTUAL and job.result_shapes:
+        if self._is_virtual and job.result_shapes:
             from ._virtual import Chip
 
             chip = Chip(job.configs, job.wiring, Ports(self.devices, self.channels), self.tolerance)
@@ -146,7 +150,7 @@ class ZurichController(TimelineController):
             or [*station.ports.devices.values()] != self.devices
         ):
             raise InstrumentError(f"{self.signature} has been rewired; disconnect it first")
-        if self.address == _VIRTUAL:
+        if self._is_virtual:
             self._virtual_rack().attach(chip, self._next_seed(self.seed))
         station.bias(score.biases)
         collected = Collected(job)
