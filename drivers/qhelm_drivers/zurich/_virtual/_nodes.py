@@ -38,11 +38,13 @@ _STATE, _DATA = Node(0, False), Node(b"", False)
 _LOCK = Node(0, False, ("locked", "error", "busy"))
 _SOURCES = "internal", "external", "zsync"
 
+
+def _clock(sources: tuple[str, ...]) -> dict[str, Node]:
+    chosen = {"source": Node(0, True, sources), "sourceactual": Node(0, False, sources)}
+    return _under("system/clocks/referenceclock/in", chosen | {"status": _LOCK})
+
+
 _FEATURES = {"features/devtype": Node("", False), "features/options": Node("", False)}
-_CLOCK = _under(
-    "system/clocks/referenceclock/in",
-    {"source": Node(0, True, _SOURCES), "sourceactual": Node(0, False, _SOURCES), "status": _LOCK},
-)
 _SEQUENCER = {
     "enable": SWITCH,
     "single": SWITCH,
@@ -61,7 +63,7 @@ _LOGGER = {"result/{enable,mode,length,averages}": SWITCH, "result/errors": _STA
 
 _SHFQC = {
     **_FEATURES,
-    **_CLOCK,
+    **_clock(_SOURCES),
     "system/internaltrigger/{enable,repetitions}": SWITCH,
     "synthesizers/{1,2,3}/centerfreq": Node(1e9),
     **_under(
@@ -135,7 +137,7 @@ _HDAWG = {
 }
 _PQSC = {
     **_FEATURES,
-    **_CLOCK,
+    **_clock(_SOURCES[:2]),
     "{execution/enable,execution/repetitions,feedback/registerbank/reset}": SWITCH,
     "execution/holdoff": NUMBER,
     "zsyncs/#/connection/status": _STATE,
