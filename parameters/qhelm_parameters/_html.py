@@ -5,7 +5,7 @@ from html import escape
 from itertools import islice
 
 _ROWS = 200
-_LEFT = 'style="text-align:left"'
+_CELL = 'style="text-align:left;padding-right:1em"'
 
 
 def text(value: object) -> str:
@@ -25,7 +25,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _row(tag: str, cells: Sequence[object]) -> str:
-    return f"<tr>{''.join(f'<{tag} {_LEFT}>{text(cell)}</{tag}>' for cell in cells)}</tr>"
+    return f"<tr>{''.join(f'<{tag} {_CELL}>{text(cell)}</{tag}>' for cell in cells)}</tr>"
 
 
 def folded(title: str, markup: str) -> str:

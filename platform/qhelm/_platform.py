@@ -1,7 +1,6 @@
 """The platform: hardware and parameters together, ready to run."""
 
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -9,40 +8,34 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, overload
 
-from qhelm_drivers import Controller, Instrument, LocalOscillator
+from qhelm_drivers import Controller, Instrument
 from qhelm_parameters import (
     Channel,
     ChannelId,
     Config,
     ExecutionParameters,
     InputError,
-    InstrumentError,
     NativeGates,
     ParallelSweepers,
     Parameters,
-    PulseId,
     PulseSequence,
-    QhelmWarning,
     Qubit,
-    Result,
     Settings,
-    _html,
 )
 from qhelm_parameters._errors import UnknownNameError, suggestion
 from qhelm_parameters._ids import qubit_id, rekeyed
-from qhelm_parameters._model import problems
 from qhelm_parameters._storage import FILE_NAME
 
-from . import _interrupts
 from ._circuits import Circuit
 from ._compiler import CircuitResult, CompiledCircuit, Compiler, _running
 from ._compiler._derived_spec import derived_spec
+from ._connectable import Connectable
 from ._device import DeviceSpec
 from ._execution import plan
 from ._hardware import QubitMap, adopted, controller_channels
 from ._link import Link
-from ._plan import Plan, setup_fields
-from ._platform_display import platform_html
+from ._plan import Plan
+from ._platform_display import platform_html, summary
 from ._transpiler import Placement
 from .data import Experiment, Preview, Results
 from .data._results import Run
@@ -50,15 +43,27 @@ from .data._results import Run
 Pair = tuple[int | str, int | str]
 
 
-class _Located:
-    # Not in `vars`, from which Qibolab's users build one platform out of another.
-    __slots__ = ("_folder",)
+class _Unlisted(Connectable):
+    """State that is not in `vars`, from which Qibolab's users build one platform out of another."""
+
+    __slots__ = ("_compiler", "_folder", "_link")
+    _compiler: Compiler
     _folder: Path | None
-    """Where the parameters were loaded from. It may be unset."""
+    """Where the parameters were loaded from."""
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        # Here, because subclasses replace `__init__` and `__post_init__`.
+        made = super().__new__(cls)
+        made._compiler, made._folder, made._link = Compiler(), None, Link()
+        return made
+
+    def __getstate__(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A copy has a link of its own."""
+        return vars(self), {"_compiler": self._compiler, "_folder": self._folder}
 
 
 @dataclass(repr=False)
-class Platform(_Located):
+class Platform(_Unlisted):
     """A quantum processor and its control electronics. `with platform:` connects it."""
 
     name: str
@@ -81,16 +86,10 @@ class Platform(_Located):
         return self.name
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r}: {self._summary()}>"
+        return f"<{type(self).__name__} {self.name!r}: {summary(self)}>"
 
     def _repr_html_(self) -> str:
         return platform_html(self)
-
-    def _summary(self) -> str:
-        sizes = map(len, (self.qubits, self.couplers, self.instruments))
-        nouns = zip(sizes, ("qubit", "coupler", "instrument"), strict=True)
-        counts = [_html.counted(size, noun) for size, noun in nouns if size]
-        return ", ".join([*counts, "connected" if self.is_connected else "not connected"])
 
     @classmethod
     def load(
@@ -251,26 +250,6 @@ class Platform(_Located):
         levels = [] if sweepers is None else sweepers
         return plan(*hardware, parameters, sequences, ExecutionParameters(**options), levels)
 
-    def _carry_out(self, checked: Plan) -> Mapping[PulseId, Result]:
-        link = self._link
-        with link.running, _interrupts.unwinding_first():
-            # The main thread has seen the interrupt; others, and open blocks, have not.
-            if link.interrupted and (link.borrowers or not _interrupts.on_main_thread()):
-                raise InstrumentError(f"{self.name} was disconnected by a signal; connect it again")
-            link.run_configs, results = checked.parts[0].job.configs, None
-            try:
-                with self:
-                    results = checked.carry_out()
-            except InstrumentError as error:
-                if results is None:
-                    raise
-                warnings.warn(f"the run is complete, but {error}", QhelmWarning, stacklevel=3)
-            finally:
-                link.run_configs = None
-            if link.interrupted:
-                raise InstrumentError(f"{self.name} was disconnected by a signal during the run")
-        return results
-
     @property
     def spec(self) -> DeviceSpec:
         """The qubits, pairs and gates that the parameters calibrate at this moment."""
@@ -279,9 +258,7 @@ class Platform(_Located):
     @property
     def compiler(self) -> Compiler:
         """Takes rules of your own for `compile` and `run`, through `register`."""
-        held = self.__dict__
-        compiler: Compiler = held.get("_compiler_") or held.setdefault("_compiler_", Compiler())
-        return compiler
+        return self._compiler
 
     def compile(self, circuit: Any) -> CompiledCircuit:
         """The pulse sequence of a native circuit, and which acquisition gives each bit.
@@ -315,75 +292,6 @@ class Platform(_Located):
         options["nshots"] = nshots
         results = _running.run(self, self.compiler, batch, layout, optimize, seed, options)
         return results if batch is circuits else results[0]
-
-    @property
-    def _link(self) -> Link:
-        # Not a field, and made on demand, because subclasses replace `__post_init__`.
-        link: Link = self.__dict__.get("_link_") or self.__dict__.setdefault("_link_", Link())
-        return link
-
-    def connect(self) -> None:
-        """Connect every instrument; if one fails, the others are disconnected again."""
-        with _interrupts.unwinding_first(), self._link.switching:
-            self._link.opened_for_borrowers = False
-            self._open()
-
-    def _open(self) -> None:
-        link = self._link
-        if self.is_connected and not link.opened:
-            # A subclass or the user has connected the instruments in their own way.
-            return
-        configs, link.interrupted = link.run_configs or self.parameters.configs, False
-        for name, instrument in self.instruments.items():
-            # Told beforehand, an oscillator does not come on at an old frequency or power.
-            waiting = isinstance(instrument, LocalOscillator) and instrument.device is None
-            if waiting and name in configs and not problems(configs[name]):
-                instrument.setup(**setup_fields(configs[name]))
-        _interrupts.watch(id(link), self._on_signal)
-        try:
-            link.open(self.instruments)
-        except BaseException:
-            self.is_connected = False
-            raise
-        self.is_connected = True
-
-    def _on_signal(self) -> None:
-        self._link.interrupted = True
-        self.disconnect()
-
-    def disconnect(self) -> None:
-        """Disconnect every instrument, even if some fail; then raise for those that did."""
-        with self._link.between_runs():
-            connected, self.is_connected = self.is_connected, False
-            self._link.close(self.instruments if connected else {})
-
-    def __enter__(self) -> Self:
-        link = self._link
-        with _interrupts.unwinding_first(), link.switching:
-            if self.is_connected:
-                # For instruments that have been added since.
-                self._open()
-            else:
-                self.connect()
-                link.opened_for_borrowers, link.interrupted = True, False
-                _interrupts.watch(id(link), self._on_signal)
-            link.borrowers += 1
-        return self
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        link = self._link
-        with link.between_runs():
-            link.borrowers -= 1
-            if link.borrowers or not link.opened_for_borrowers or not self.is_connected:
-                return
-            try:
-                self.disconnect()
-            except Exception as failure:
-                if error is None:
-                    raise
-                error.add_note(f"Disconnecting failed too: {failure}")
-            finally:
-                _interrupts.forget(id(link))
 
 
 def _owners(elements: QubitMap) -> dict[ChannelId, int | str]:

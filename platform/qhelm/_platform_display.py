@@ -1,5 +1,6 @@
-"""A platform as a notebook shows it."""
+"""A platform as a prompt and a notebook show it."""
 
+from collections.abc import Sized
 from typing import TYPE_CHECKING
 
 from qhelm_parameters import ChannelId, _html
@@ -8,6 +9,17 @@ from ._descriptions import config_rows, gate_rows
 
 if TYPE_CHECKING:
     from ._platform import Platform
+
+
+def summary(platform: "Platform") -> str:
+    """Its size, and whether it is connected."""
+    parts: dict[str, Sized] = {
+        "qubit": platform.qubits,
+        "coupler": platform.couplers,
+        "instrument": platform.instruments,
+    }
+    counts = [_html.counted(len(each), noun) for noun, each in parts.items() if each]
+    return ", ".join([*counts, "connected" if platform.is_connected else "not connected"])
 
 
 def platform_html(platform: "Platform") -> str:
@@ -39,7 +51,7 @@ def platform_html(platform: "Platform") -> str:
     instruments = ((name, each.signature) for name, each in platform.instruments.items())
     return _html.card(
         platform.name,
-        platform._summary(),
+        summary(platform),
         _html.table(["qubit", "drive (GHz)", "probe (GHz)", "bias", "gates"], qubits),
         _html.table(["pair", "gates"], pairs),
         _html.folded("Instruments", _html.table(["name", "instrument"], instruments)),
