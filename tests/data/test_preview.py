@@ -14,6 +14,7 @@ from qhelm import (
     InputError,
     Qubit,
     Readout,
+    create_platform,
 )
 from qhelm_drivers.mock import MockController
 from support import emulated, pulse, read, seq, sweep
@@ -87,6 +88,25 @@ def test_a_sequence_is_found_in_a_batch_that_is_split(mock):
     preview = mock.preview([seq(("0/drive", pulse(length))) for length in (10, 20, 30)])
     assert [preview.duration(sequence=at) for at in (0, 2, -2)] == [10, 30, 20]
     assert preview.waveform_samples == {"0/drive": 30}
+
+
+def test_a_split_batch_is_found_at_each_stepped_point(mock):
+    class Small(MockController):
+        max_sequences: ClassVar[int] = 2
+
+    mock.instruments = {**mock.instruments, "dummy": Small(channels=mock.channels)}
+    wait, lengths = Delay(duration=0), [10, 20, 30]
+    batch = [seq(("0/drive", pulse(length)), ("0/drive", wait)) for length in lengths]
+    levels = [[sweep("duration", [0, 100], wait)], [sweep("frequency", [1e9, 2e9], "twpa_pump")]]
+    preview = mock.preview(batch, levels, nshots=1, relaxation_time=0)
+    assert [preview.duration((1, 1), at) for at in range(3)] == [110, 120, 130]
+    assert preview.seconds == pytest.approx(2 * (60 + 360) * 1e-9)
+
+
+def test_a_zurich_rack_counts_its_own_samples():
+    rack = create_platform("zurich5")
+    drive = rack.natives.single_qubit[0].RX()
+    assert rack.preview([drive]).waveform_samples == {"0/drive": 2 * drive.duration}
 
 
 def test_a_point_is_found_when_only_some_levels_are_stepped(mock):

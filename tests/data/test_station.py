@@ -91,6 +91,14 @@ def test_a_run_is_read_back_from_the_database(mock, kind):
         assert Experiment.load(run.to_xarray_dataset()).run(mock).keys() == results.keys()
 
 
+def test_the_returned_run_holds_the_data_that_qcodes_plots(mock):
+    levels = [[sweep("offset", [0, 0.1, 0.2], "0/flux")], [sweep("offset", [0, 0.1], "1/flux")]]
+    results = mock.execute([read(0, 1)], levels, averaging_mode="CYCLIC")
+    cached = record(results, database="lab.db").cache.data()
+    for name, expected in zip(("q0_probability", "q1_probability"), results.values(), strict=True):
+        assert np.array_equal(cached[name][name], expected)
+
+
 def test_a_single_number_and_one_qubit_of_a_dataset_are_recorded(mock):
     data = mock.execute([read(0, 1)], averaging_mode="CYCLIC").to_dataset("<b>'; --")
     run = record(data.sel(qubit=1), database="lab.db")

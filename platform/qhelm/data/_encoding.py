@@ -14,7 +14,6 @@ from qhelm_parameters import (
     ExecutionParameters,
     InputError,
     ParallelSweepers,
-    Parameter,
     Parameters,
     Pulse,
     PulseSequence,
@@ -24,9 +23,7 @@ from qhelm_parameters._errors import brief
 from qhelm_parameters._instructions import Instruction, sample_count
 from qhelm_parameters._json import parse_json
 from qhelm_parameters._model import explain, join, models
-from qhelm_parameters._sweep_targets import _parts
-
-_DURATIONS = (Parameter.duration, Parameter.duration_interpolated)
+from qhelm_parameters._sweep_targets import _DURATIONS, _parts
 
 
 class _Table:

@@ -12,6 +12,7 @@ from qhelm_parameters import (
     ParallelSweepers,
     Parameters,
     PulseSequence,
+    _html,
 )
 from qhelm_parameters._errors import brief
 from qhelm_parameters._model import problems, same
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _EXPERIMENT, _PARAMETERS = "qhelm_experiment", "qhelm_parameters"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Experiment:
     """The input of a run, and the platform's parameters at the time."""
 
@@ -35,6 +36,11 @@ class Experiment:
     sweepers: list[ParallelSweepers]
     options: ExecutionParameters
     parameters: Parameters
+
+    def __repr__(self) -> str:
+        levels = " × ".join(f"{each.parameter.name}[{len(each)}]" for each, *_ in self.sweepers)
+        sequences = _html.counted(len(self.sequences), "sequence")
+        return f"<Experiment of {sequences}, {levels or 'no sweep'}>"
 
     @classmethod
     def load(cls, source: "str | PathLike[str] | Dataset") -> Self:

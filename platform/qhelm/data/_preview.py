@@ -127,9 +127,8 @@ class Preview:
 
 def _index(given: Any, size: int, name: str) -> int:
     if not isinstance(given, Integral) or not -size <= int(given) < size:
-        raise InputError(
-            f"{name} must be an index among {size}, not a swept value; got {brief(given)}"
-        )
+        hint = ", not a swept value" if name == "point" else ""
+        raise InputError(f"{name} must be an index among {size}{hint}; got {brief(given)}")
     return int(given) % size
 
 

@@ -65,7 +65,8 @@ def record(
             experiment = load_or_create_experiment(experiment, sample, conn=connect(file))
         measurement = Measurement(experiment, station, name)
         _register(measurement, traces)
-        with measurement.run(write_in_background=False) as saver:
+        # QCoDeS's cache of a run with several shaped parameters fills with NaN, and plots read it.
+        with measurement.run(write_in_background=False, in_memory_cache=False) as saver:
             for key, value in dataset.attrs.items():
                 tag = identifier(_PREFIX + key.removeprefix(_PREFIX))
                 plain = np.asarray(value).tolist()
