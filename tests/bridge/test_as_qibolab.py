@@ -187,6 +187,28 @@ def test_qibocal_finds_a_calibration_and_no_folder_is_hidden(mock, monkeypatch, 
     assert len(calibration("fridge")["single_qubits"]) == 5
 
 
+def test_a_namesake_on_the_path_is_not_taken_for_the_platform(monkeypatch, command):
+    monkeypatch.setenv("QIBOLAB_PLATFORMS", str(Path("labs").absolute()))
+    for folder in ("labs/fridge", "twins/fridge"):
+        command("new", folder, "--from", "mock")
+    name = as_qibolab(qhelm.create_platform("twins/fridge")).name
+    assert qibolab.locate_platform(name).samefile("twins/fridge")
+    assert not Path("labs/fridge/calibration.json").exists()
+
+
+def test_a_bare_folder_on_the_path_gets_a_calibration(mock, monkeypatch):
+    Path("labs/mock").mkdir(parents=True)
+    monkeypatch.setenv("QIBOLAB_PLATFORMS", "labs")
+    assert (qibolab.locate_platform(as_qibolab(mock).name) / "calibration.json").is_file()
+    assert os.environ["QIBOLAB_PLATFORMS"] == "labs"
+
+
+def test_a_used_platform_is_rebuilt_from_its_fields(mock):
+    mock.update({"settings.nshots": 3})
+    mock.run("OPENQASM 3; qubit q; bit c; c = measure q;")
+    assert qhelm.Platform(**vars(mock)).settings.nshots == 3
+
+
 def test_only_a_platform_crosses():
     with pytest.raises(InputError, match="takes a qhelm Platform"):
         as_qibolab("transmon2")

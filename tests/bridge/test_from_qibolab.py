@@ -250,6 +250,65 @@ def test_sweeps_that_drivers_would_ignore_are_stepped():
     assert [each.id for each in amplitudes.pulses] == [readout.id]
 
 
+class Cluster(Stopwatch):
+    """Has the name by which Qblox's driver is known."""
+
+
+def test_edited_copies_of_a_pulse_get_ids_of_their_own():
+    platform, driver = rack()
+    weak = pulse(10, 0.2)
+    strong = weak.model_copy(update={"amplitude": 0.7})
+    sequence = seq(*(("0/drive", each) for each in (weak, strong, weak))) | read()
+    assert exact(platform, sequence, [[sweep("duration", [4, 8], weak)]]).tolist() == [[12, 24]]
+    ((_, (given,), *_),) = driver.calls
+    amplitudes = {
+        each.id: each.amplitude for each in given.channel("0/drive") if each.kind == "pulse"
+    }
+    assert sorted(amplitudes.values()) == [0.2, 0.7]
+
+
+@given(st.floats(4, 40), st.integers(2, 40))
+def test_a_driver_that_truncates_times_gets_whole_steps(length, points):
+    platform, driver = rack()
+    wait = Delay(duration=0)
+    sequence = seq(("0/drive", pulse(length)), ("0/drive", wait)) | read()
+    platform.execute(
+        [sequence], [[sweep("duration", 4.0 * np.arange(points), wait)]], averaging_mode="CYCLIC"
+    )
+    ((*_, (level,)),) = driver.calls
+    assert {(int(s.irange[2]), len(np.arange(*s.irange))) for s in level} == {(4, points)}
+
+
+def test_a_driver_that_joins_a_batch_gets_swept_sequences_one_by_one():
+    platform, driver = rack(Cluster(address="rack", channels=CHANNELS))
+    drive = pulse()
+    batch = [seq(("0/drive", drive)) | read(), seq(("0/flux", pulse(30))) | read()]
+    assert exact(platform, batch, [[sweep("duration", [4, 8], drive)]]).tolist() == [
+        [4, 8],
+        [30, 30],
+    ]
+    exact(platform, batch, [[sweep("amplitude", [0, 1], drive)]])
+    assert [len(sequences) for _, sequences, *_ in driver.calls] == [1, 1, 2]
+
+
+def test_what_a_vendors_driver_sweeps_wrongly_is_stepped():
+    first, last, turned = pulse(), pulse(), pulse(phase=1)
+    probe = seq(("0/acquisition", qhelm.Readout.from_probe(pulse())))
+    drives = seq(("0/drive", first), ("0/drive", last), ("0/flux", pulse()))
+    for sequence, swept, calls in (
+        (drives, sweep("amplitude", [0.1, 0.2, 0.3], first), 1),
+        (drives, sweep("amplitude", [0.1, 0.2, 0.5], first), 3),
+        (drives, sweep("relative_phase", [0, 1], last), 1),
+        (drives, sweep("relative_phase", [0, 1], first), 2),
+        (seq(("0/drive", turned)), sweep("relative_phase", [0, 1], turned), 2),
+        (drives | probe, sweep("duration", [4, 8], first), 1),
+        (probe | drives, sweep("duration", [4, 8], first), 2),
+    ):
+        platform, driver = rack(Cluster(address="rack", channels=CHANNELS))
+        exact(platform, sequence, [[swept]])
+        assert len(driver.calls) == calls
+
+
 def test_a_stepped_sweep_that_fails_keeps_its_points():
     class Unplugged(Stopwatch):
         def play(self, *arguments):

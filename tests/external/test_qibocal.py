@@ -120,6 +120,9 @@ def amplitude(folder):
 def test_qq_runs_and_updates_a_decorated_runcard(qq, command, monkeypatch):
     command("new", "labs/chip")
     command("set", "labs/chip", f"{RX}.amplitude=0.25")
+    chip = qhelm.create_platform("labs/chip")
+    chip.update({"native_gates.single_qubit.1.RESET": chip.natives.single_qubit[1].reset(200)})
+    chip.dump("labs/chip")
     file = Path("labs/chip/platform.py")
     decorated = "from qhelm.bridge import qibolab_runcard\n@qibolab_runcard\ndef create"
     file.write_text(file.read_text().replace("def create", decorated))
@@ -127,24 +130,21 @@ def test_qq_runs_and_updates_a_decorated_runcard(qq, command, monkeypatch):
     qq("run", "actions.yml", "-o", "out", "--platform", "chip")
     assert Path("out/index.html").is_file()
     assert amplitude("labs/chip") == 0.25
-    qq("update", "out")
+    qq("update", "out", "--skip-qubits", "1")
+    assert Parameters.load("labs/chip").native_gates.single_qubit[1] == chip.natives.single_qubit[1]
     assert amplitude("labs/chip") == pytest.approx(
         amplitude(qhelm.locate_platform("transmon2")), rel=0.01
     )
     assert gate_quality(qhelm.create_platform("chip"), "RX", 0).average_fidelity > 0.999
 
 
-def test_qq_runs_any_runcard_through_the_backend(qq):
-    qq(
-        "acquire",
-        "actions.yml",
-        "-o",
-        "out",
-        "--backend",
-        "qhelm.bridge",
-        "--platform",
-        "transmon2",
-    )
+def test_qq_runs_any_runcard_through_the_backend(qq, command):
+    command("new", "elsewhere/chip")
+    command("set", "elsewhere/chip", f"{RX}.amplitude=0.25")
+    platform = "--backend", "qhelm.bridge", "--platform", "elsewhere/chip"
+    qq("acquire", "actions.yml", "-o", "out", *platform)
     qq("fit", "out")
-    assert amplitude("out/new_platform") == pytest.approx(amplitude("out/platform"), rel=0.01)
-    assert amplitude("out/new_platform") != amplitude("out/platform")
+    assert amplitude("out/platform") == 0.25
+    assert amplitude("out/new_platform") == pytest.approx(
+        amplitude(qhelm.locate_platform("transmon2")), rel=0.01
+    )

@@ -27,11 +27,15 @@ def as_qibolab(platform: Platform, name: str | None = None) -> Any:
             f"as_qibolab takes a qhelm Platform, such as create_platform gives, got "
             f"{brief(platform)}"
         )
+    return _bridged(platform, name)
+
+
+def _bridged(platform: Platform, name: str | None, reopened: bool = False) -> Any:
     require("qibolab", "qibo", "as_qibolab")
     from ._facade import facade
     from ._qibocal import make_findable
 
-    return facade(platform, make_findable(platform, name or platform.name))
+    return facade(platform, make_findable(platform, name, reopened))
 
 
 def from_qibolab(theirs: Any, *, limits: Limits | None = None, applies_filters: bool = True) -> Any:
@@ -84,7 +88,7 @@ class MetaBackend:
         from .._runcard import create_platform
 
         made = platform if isinstance(platform, Platform) else create_platform(platform)
-        bridged = as_qibolab(made)
+        bridged = _bridged(made, None, reopened=True)
         backend = require("qibolab.backend", "qibo", "The backend").QibolabBackend(bridged)
         # Qibocal stores the name, and asks for it again in `qq fit`.
         backend.name = "qhelm.bridge"

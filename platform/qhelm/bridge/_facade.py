@@ -12,13 +12,14 @@ from typing import Any
 
 import qibolab
 from qibolab._core.instruments.abstract import Controller, Instrument
+from qibolab._core.native import NativeContainer
 
 from qhelm_drivers import LocalOscillator
 from qhelm_drivers.emulator import EmulatorController
 from qhelm_parameters import InputError, Parameters, QhelmWarning
 from qhelm_parameters._errors import UnknownNameError, suggestion
 from qhelm_parameters._ids import qubit_id
-from qhelm_parameters._model import same
+from qhelm_parameters._model import join, same
 
 from .._platform import Platform
 from .._runcard import create_platform
@@ -65,11 +66,29 @@ class LiveParameters(qibolab.Parameters):  # type: ignore[misc]
     def replace(self, update: Mapping[str, Any]) -> "LiveParameters":
         """Update the qhelm platform. Qibolab's `Platform.update` does nothing but call this."""
         try:
-            self._tie.platform.update(_inward.plain(dict(update)))
+            self._tie.platform.update(_inward.plain(self._by_gate(update)))
         except InputError as error:
             warnings.warn(f"an update was refused: {error}", QhelmWarning, stacklevel=3)
             raise RefusedUpdateError(str(error)) from None
         return self
+
+    def _by_gate(self, update: Mapping[str, Any]) -> dict[str, Any]:
+        """Where all of a qubit's or pair's gates are set, keep those that Qibolab cannot see."""
+        ours = self._tie.platform.natives
+        rate = self._tie.platform.sampling_rate or 1.0
+        owners = {
+            join("native_gates", section, owner): gates
+            for section in type(ours).model_fields
+            for owner, gates in getattr(ours, section).items()
+        }
+        expanded: dict[str, Any] = {}
+        for path, value in update.items():
+            if path in owners and isinstance(value, NativeContainer):
+                seen = _outward.Exporter(rate).gates(owners[path], type(value))
+                expanded |= {join(path, n): gate for n, gate in value if gate or getattr(seen, n)}
+            else:
+                expanded[path] = value
+        return expanded
 
     def model_dump(self, **options: Any) -> Any:
         return self._tie.platform.parameters.model_dump(**options)

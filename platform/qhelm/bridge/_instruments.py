@@ -14,7 +14,7 @@ from qhelm_parameters._job import Job, make_job
 
 from .._plan import _checked_results
 from .._software_loop import Piece, masked, slices, store
-from . import _outward, _timing
+from . import _outward, _quirks, _timing
 
 
 class _Wrapping(BaseModel):
@@ -114,14 +114,11 @@ class QibolabController(QibolabInstrument, TimelineController):
     def applies_filters(self) -> bool:
         return self.applies_filters_
 
-    @property
-    def _real_time(self) -> bool:
-        """Only the Quantum Machines driver keeps barriers and stretches waveforms in a sweep."""
-        return any(cls.__name__ == "QmController" for cls in type(self.driver).__mro__)
-
     def _compile(self, job: Job) -> Callable[[], Results]:
-        if not (axes := _timing.unsweepable_axes(job, self._real_time)):
-            return self._converted(job)
+        quirks = _quirks.quirks_of(self.driver)
+        axes = _quirks.spoilt_axes(job, quirks) or _timing.unsweepable_axes(job, quirks.real_time)
+        if not axes:
+            return self._converted(_quirks.with_distinct_ids(job), quirks)
         options = job.options.model_copy(update={"updates": []})
         steps = []
         for where, configs, sequences, sweepers in slices(job, axes):
@@ -143,17 +140,21 @@ class QibolabController(QibolabInstrument, TimelineController):
 
         return run
 
-    def _converted(self, job: Job) -> Callable[[], Results]:
+    def _converted(self, job: Job, quirks: _quirks.Quirks) -> Callable[[], Results]:
         for name in self.channels.keys() - self.driver.channels.keys():
             hint = suggestion(name, self.driver.channels)
             raise InputError(f"the driver {self.signature} has no channel {name!r}. {hint}")
         kinds = _outward.registered_kinds() | dict(self._kinds)
         exporter = _outward.Exporter(job.wiring.sampling_rate)
-        sequences, sweepers = _timing.laid_out(job, self._real_time)
-        arguments = (
-            {name: _outward.config(name, each, kinds) for name, each in job.configs.items()},
-            [exporter.sequence(sequence) for sequence in sequences],
-            _outward.options(job.options),
-            [[exporter.sweeper(each) for each in level] for level in sweepers],
-        )
-        return lambda: self.driver.play(*arguments)
+        sequences, sweepers = _timing.laid_out(job, quirks.real_time)
+        configs = {name: _outward.config(name, each, kinds) for name, each in job.configs.items()}
+        batch = [exporter.sequence(sequence) for sequence in sequences]
+        options = _outward.options(job.options)
+        levels = [[exporter.sweeper(each) for each in level] for level in sweepers]
+        if not _quirks.plays_apart(job, quirks):
+            return lambda: self.driver.play(configs, batch, options, levels)
+        return lambda: {
+            id_: data
+            for sequence in batch
+            for id_, data in self.driver.play(configs, [sequence], options, levels).items()
+        }

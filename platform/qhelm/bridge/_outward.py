@@ -29,9 +29,10 @@ from qhelm_parameters import (
 from qhelm_parameters._barriers import Entry
 from qhelm_parameters._instructions import Instruction, sample_count
 from qhelm_parameters._model import Model, explain, is_blank, same
+from qhelm_parameters._sweep_targets import _DURATIONS
 
 from ._inward import CHANNELS
-from ._timing import with_waits
+from ._timing import DIGITS, with_waits
 
 Kinds = Mapping[str, Any]
 """Qibolab's config classes by their kind."""
@@ -98,11 +99,16 @@ class Exporter:
         return qibolab.PulseSequence([(name, self.instruction(each)) for name, each in ours])
 
     def sweeper(self, ours: Sweeper) -> Any:
+        values, span = ours.values.copy(), ours.range
+        if ours.parameter in _DURATIONS:
+            values = values.round(DIGITS)
+            if span and (step := round(span[2])) and 0 < abs(span[2] - step) < 10**-DIGITS:
+                span = float(values[0]), float(values[-1]) + step / 2, step
         # Given both, a driver neither counts the points wrongly nor rounds the values.
         return qibolab.Sweeper.model_construct(
             parameter=qibolab.Parameter[ours.parameter.name],
-            values=ours.values.copy(),
-            range=ours.range,
+            values=values,
+            range=span,
             pulses=ours.pulses and [self.instruction(each) for each in ours.pulses],
             channels=ours.channels,
         )
@@ -166,7 +172,8 @@ def channel(ours: Channel) -> Any:
 
 def qubit(ours: Qubit) -> Any:
     """The channels of a qubit or coupler."""
-    return qibolab.Qubit(**{name: getattr(ours, name) for name in Qubit.model_fields})
+    # Qibocal takes each field that was given for a channel with a config.
+    return qibolab.Qubit(**{n: getattr(ours, n) for n in Qubit.model_fields if getattr(ours, n)})
 
 
 def snapshot(ours: Parameters, sampling_rate: float) -> Any:

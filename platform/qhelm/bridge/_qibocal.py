@@ -7,11 +7,11 @@ from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from qhelm_parameters import _storage
+from qhelm_parameters import InputError, _storage
 from qhelm_parameters._text import decode_text, read_bytes
 
 from .._platform import Platform
-from .._runcard import PLATFORM, is_bundled
+from .._runcard import is_bundled, locate_platform
 
 _FILE = "calibration.json"
 _VARIABLE = "QIBOLAB_PLATFORMS"
@@ -23,31 +23,52 @@ def _stand_ins() -> TemporaryDirectory[str]:
     return TemporaryDirectory(prefix="qhelm-qibocal-")
 
 
-def make_findable(platform: Platform, name: str) -> str:
-    """The name under which Qibocal will find a calibration of this platform."""
-    name = "".join("_" if c in "/\\:" or not c.isprintable() else c for c in name)
-    name = name if name.strip(".") else "platform"
+def make_findable(platform: Platform, name: str | None, reopened: bool = False) -> str:
+    """The name under which Qibocal will find a calibration of this platform.
+
+    `qq update` writes to the folder of that name and `qq fit` opens it. So a platform goes by its
+    folder's path if its name leads to another runcard, or to none although it will be `reopened`.
+    """
+    chosen = _folder_name(name or platform.name)
+    root = Path(_stand_ins().name)
     searched = os.environ[_VARIABLE].split(os.pathsep) if _VARIABLE in os.environ else []
-    found = next((Path(each, name) for each in searched if Path(each, name).exists()), None)
-    if found is not None and (found / PLATFORM).is_file():
-        if not (found / _FILE).exists() and not is_bundled(found):
-            # In a read-only folder Qibocal does without, as it would for Qibolab's own platforms.
-            with suppress(OSError):
-                _storage.write(found / _FILE, _calibration(platform))
-        return name
-    root = _stand_ins().name
-    Path(root, name).mkdir(exist_ok=True)
-    Path(root, name, _FILE).write_bytes(_calibration(platform))
-    if root not in searched:
+    places = (Path(each, chosen) for each in searched)
+    found = next((each for each in places if each.exists()), root / chosen)
+    if not name and (own := platform._folder) and _is_mistaken(own, chosen, found, reopened):
+        chosen, found = str(own), own
+    if found.parent == root:
+        found.mkdir(exist_ok=True)
+        (found / _FILE).write_bytes(_calibration(platform))
+    elif not (found / _FILE).exists() and not is_bundled(found):
+        # In a read-only folder Qibocal does without, as it would for Qibolab's own platforms.
+        with suppress(OSError):
+            _storage.write(found / _FILE, _calibration(platform))
+    if not searched or (found.parent == root and str(root) not in searched):
         # Last, so that it never hides a folder which `qq update` should write to.
-        os.environ[_VARIABLE] = os.pathsep.join([*searched, root])
-    return name
+        os.environ[_VARIABLE] = os.pathsep.join([*searched, str(root)])
+    return chosen
+
+
+def _folder_name(name: str) -> str:
+    safe = "".join("_" if c in "/\\:" or not c.isprintable() else c for c in name)
+    return safe if safe.strip(".") else "platform"
+
+
+def _is_mistaken(own: Path, name: str, found_by_qibolab: Path, reopened: bool) -> bool:
+    if is_bundled(own) or not own.is_dir():
+        return False
+    found = [found_by_qibolab]
+    try:
+        found.append(locate_platform(name))
+    except InputError:
+        if reopened:
+            return True
+    return any((each / _storage.FILE_NAME).exists() and not each.samefile(own) for each in found)
 
 
 def _calibration(platform: Platform) -> bytes:
     """The file beside the platform's parameters, or else what those say of each qubit."""
-    folder = getattr(platform, "_folder", None)
-    if folder is not None and (file := folder / _FILE).is_file():
+    if platform._folder and (file := platform._folder / _FILE).is_file():
         return decode_text(read_bytes(file), str(file)).encode()
 
     def setting(channel: str | None, field: str) -> float | None:

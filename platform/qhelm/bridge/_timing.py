@@ -30,6 +30,8 @@ from qhelm_parameters._timeline import SweptFields, _duration
 
 # In ns. Instructions refuse anything shorter, as a duration given in seconds.
 _NEGLIGIBLE = 1e-3
+DIGITS = 6
+"""Of a time in ns. Drivers truncate, and would play a computed 39.999999999 as 39."""
 
 
 class _Wait(NamedTuple):
@@ -48,14 +50,14 @@ class _Wait(NamedTuple):
         if len(axes) != 1:
             return axes, None
         values = np.moveaxis(lengths, axes[0], 0).reshape(lengths.shape[axes[0]], -1)[:, 0]
-        values = np.where(values < _NEGLIGIBLE, 0, values)
+        values = np.where(values < _NEGLIGIBLE, 0, values.round(DIGITS))
         delay = Delay(duration=values.max())
         sweeper = Sweeper(parameter=Parameter.duration, values=values, pulses=[delay])
         return axes, sweeper if sweeper.range else None
 
     def fixed(self) -> Delay:
         length = bounds(self.length)[1]
-        return Delay(duration=length if length >= _NEGLIGIBLE else 0)
+        return Delay(duration=round(length, DIGITS) if length >= _NEGLIGIBLE else 0)
 
 
 def _steps(sequence: Sequence[Entry], swept: SweptFields) -> Iterator[Entry | _Wait]:
@@ -64,7 +66,7 @@ def _steps(sequence: Sequence[Entry], swept: SweptFields) -> Iterator[Entry | _W
         if isinstance(step, Barrier):
             release = latest([clocks[channel] for channel in step.channels])
             for channel in step.channels:
-                yield _Wait(channel, release + clocks[channel] * -1.0)
+                yield _Wait(channel, release - clocks[channel])
                 clocks[channel] = release
         else:
             channel, each = step
