@@ -33,18 +33,8 @@ def rb(command):
 
 
 def test_the_rate_on_transmon2_is_that_of_its_gates(command, transmon2):
-    arguments = [
-        "--kind",
-        "clifford",
-        "--qubits",
-        "0,1",
-        "--depths",
-        "0,60",
-        "--circuits",
-        "12",
-        "--json",
-    ]
-    code, printed, _ = command("rb", "--platform", "transmon2", *arguments)
+    design = ("--kind", "clifford", "--qubits", "0,1", "--depths", "0,60", "--circuits", 12)
+    code, printed, _ = command("rb", "--platform", "transmon2", *design, "--json")
     found = json.loads(printed)
     gates = found["gates_per_step"]
     cz = 1 - gate_quality(transmon2, "CZ", 0, 1).process_fidelity
@@ -99,9 +89,26 @@ def test_a_design_is_written_then_run_then_fitted_again(rb, command):
     first = rb("--load", "d/design.json", "--out", "d")
     assert first == rb("--kind", "direct", *QUICK)
     assert {"data.json", "pygsti.txt", "decay.png"} < {each.name for each in Path("d").iterdir()}
-    code, printed, _ = command("rb", "--load", "d/data.json")
+    code, printed, _ = command("rb", "--load", "d/data.json", "--out", "d")
     assert code == 0
     assert f"Direct RB on 0, 1, 2, 3: error {first['error_rate']:.3g} ±" in printed
+
+
+def test_the_counts_outlive_a_closed_pipe_and_a_second_run(rb, command, monkeypatch):
+    def closed(_):
+        raise OSError("the pipe is closed")
+
+    monkeypatch.setattr("qhelm._cli._rb.print_json", closed)
+    arguments = ("rb", "--device", "ring.json", *QUICK, "--out", "d", "--json")
+    assert "the pipe is closed" in command(*arguments)[2]
+    assert "d/data.json holds the counts of another run" in command(*arguments, "--seed", 1)[2]
+    assert benchmarking.RBData.load("d/data.json").design.seed == 0
+
+
+def test_a_design_is_written_for_a_labs_folder(command, mock):
+    lab = mock.dump("lab").parent
+    assert command("rb", "--device", lab, *QUICK, "--design-only", "--out", "d")[0] == 0
+    assert benchmarking.RBDesign.load("d/design.json").qubits == mock.spec.qubits
 
 
 def test_many_groups_are_drawn_side_by_side():
@@ -141,6 +148,8 @@ def test_random_bits_give_no_rate_but_the_data_are_kept(command):
         ("--platform mock --plot none/decay.png", "there is no folder none"),
         ("--platform mock --design-only", "needs --depths and --out"),
         ("--load x.json --kind direct", "leave out --kind"),
+        ("--load x.json --shots 5", "only fitted; leave out --shots"),
+        ("--device willow --batch 5", "goes with --platform"),
         ("--load x.json", "x.json: cannot be read"),
         ("--device aria", "no noise rules"),
     ],

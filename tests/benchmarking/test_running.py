@@ -1,9 +1,11 @@
+from math import pi
+
 import pytest
 
-from qhelm import DeviceSpec, InputError, Platform, gate_quality
+from qhelm import Argument, DeviceSpec, InputError, Platform, gate_quality
 from qhelm.benchmarking import EdgeGrab, clifford_rb, direct_rb, mirror_rb
 from qhelm.noise import GateRule, NoiseRules, damp, depolarize, misread
-from rb_support import RING, chip, line
+from rb_support import RING, chip, entanglers, line
 
 SINGLE, PAIR = 0.002, 0.02
 
@@ -43,6 +45,26 @@ def test_simultaneous_rb_recovers_the_error_of_each_qubit():
     for qubit, error in errors.items():
         # The identity takes no gate.
         assert recovers(data.fit(qubit), error * 23 / 24, 0.03)
+
+
+@pytest.mark.parametrize("protocol", [direct_rb, mirror_rb])
+def test_a_design_keeps_to_the_ranges_and_conditions_of_rules(protocol):
+    quarter = Argument(name="theta", ranges=[(pi / 2, pi / 2)])
+    rules = [
+        GateRule(gate="rx", arguments=[quarter]),
+        GateRule(gate="rz", when=lambda e: e.angle < 7 and e.variables["cold"]),
+        GateRule(gate="cz", when=lambda e: e.qubits[0] == e.qubits[1] + 1, after=depolarize(PAIR)),
+        GateRule(gate="measure"),
+    ]
+    spec = DeviceSpec(qubits=range(4), noise=NoiseRules(gates=rules, variables={"cold": True}))
+    design = protocol(spec, [0, 20, 50], sampler=EdgeGrab(mean_gates=1), ncircuits=8, seed=0)
+    pairs = {gate.qubits for each in design.circuits for gate in entanglers(each.circuit)}
+    assert pairs == {(1, 0), (2, 1), (3, 2)}
+    assert recovers(design.run(spec, 300).fit(), PAIR, 0.1)
+
+
+def test_a_runcards_name_gives_the_design_of_its_platform(mock):
+    assert mirror_rb("mock", [2], ncircuits=1, seed=0) == mirror_rb(mock, [2], ncircuits=1, seed=0)
 
 
 def test_interleaved_rb_recovers_the_error_of_cz():

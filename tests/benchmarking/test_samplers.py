@@ -276,6 +276,7 @@ def test_a_bad_sampler_is_refused_before_anything_is_drawn(make, message):
         ({"gates": [("rx", 1)]}, "theta of rx must be in"),
         ({"gates": ["measure"]}, "which measure is not"),
         ({"spec": DeviceSpec(gates=["h"])}, "lists no qubits"),
+        ({"spec": DeviceSpec(qubits=[0])}, "lists no gates"),
         ({"spec": chip(RING, ["cz"])}, "no one-qubit gate on qubit 0"),
     ],
 )

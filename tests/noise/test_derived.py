@@ -55,7 +55,8 @@ def infidelity(spec, gate):
 
 def test_an_emulated_platform_and_its_rules_give_the_same_counts(transmon2):
     spec = noisy_spec(transmon2)
-    assert check_spec(spec)
+    assert check_spec(transmon2)
+    assert noisy_spec(transmon2.parameters).noise == spec.noise
     decay = Circuit([("x", 1), ("delay", 1, 40_000), ("measure", 1)])
     echo = [("sx", 0), ("delay", 0, 15_000), ("x", 0), ("delay", 0, 15_000), ("sx", 0)]
     for circuit in (BELL, decay, Circuit([*echo, ("measure", 0)])):
@@ -87,6 +88,7 @@ def test_figures_can_be_given_for_a_platform_that_has_none(mock):
     ("figures", "complaint"),
     [
         ({"t1": -1}, "t1 must be a time above 0"),
+        ({"t1": True}, "t1 must be a time above 0"),
         ({"t1": math.nan}, "t1 must be a time above 0"),
         ({"t1": 10, "t2": 30}, "at most 2·T1 = 20"),
         ({"t2": {9: 100}}, "t2 names no qubit of the device: 9"),
@@ -207,6 +209,7 @@ def test_the_command_shows_and_saves_derived_rules(command):
         ((), "give either --platform"),
         (("--platform", "mock", "--device", "weber"), "give either --platform"),
         (("--platform", "mock", "--twirl"), "are for a simulation"),
+        (("--device", "weber", "--plot", "none/a.png"), "there is no folder none"),
         (("--device", "aria"), "aria has no noise rules"),
         (("--device", "nowhere"), "neither a file nor one of rainbow, weber, willow_pink"),
     ],

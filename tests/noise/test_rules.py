@@ -255,6 +255,12 @@ def test_the_check_finds_the_fault_of_a_rule(rules, problem):
     assert [problem in each for each in verdict.problems] == [True]
 
 
+def test_the_check_tries_a_gate_within_the_devices_ranges():
+    rules = NoiseRules(gates=[GateRule(gate="ms", after=depolarize(0.99)), GateRule()])
+    (problem,) = check_spec(DeviceSpec.load("aria").with_noise(rules)).problems
+    assert "gate rule 0 (ms)" in problem
+
+
 def test_the_check_says_what_it_could_not_try_and_what_has_no_rule():
     assert check_spec(SAMPLE)
     rules = NoiseRules(gates=[GateRule(gate="x", when=lambda e: False), GateRule(gate="y", on=0)])

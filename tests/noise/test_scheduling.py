@@ -171,6 +171,35 @@ def test_symbolic_times_leave_assumptions_that_binding_checks():
         check_schedule([("x", 0)], device())
 
 
+def test_a_word_is_a_forced_time_if_gates_follow_it():
+    forced = {"t": [("h", 0)], "u": [], "v": [("t", [1])]}
+    spec = device([GateRule(duration=30)])
+    assert check_schedule(forced, spec)
+    for written in (forced, list(forced.items())):
+        bound = insert_noise(written, spec).bind(t=5, u=50, v=60)
+        assert [column.start for column in bound] == [0, 5, 50, 60]
+    assert schedule([("t", [1])], spec).parameters == []
+
+
+def test_binding_in_steps_gives_the_times_of_the_bound_circuit():
+    spec = device([GateRule(duration=lambda e: abs(e.angle), after=lambda e: damp(e.time / 99))])
+    circuit = Circuit([("rx", 0, "a"), ("rx", 1, 2.0), ("rx", 0, "b"), ("rx", 0, "a")])
+    bound = insert_noise(circuit, spec).bind(b=-4).bind(a=3)
+    assert [column.start for column in bound] == [0, 3, 7]
+    assert [each.params for each in bound.operations] == [
+        pytest.approx(each.params)
+        for each in insert_noise(circuit.bind({"a": 3, "b": -4}), spec).operations
+    ]
+
+
+def test_times_alone_need_no_noise_from_any_source(mock):
+    flip = Circuit([("x", 0)])
+    # A specification holds whole picoseconds.
+    length = round(mock.compile(flip).sequence.duration, 3)
+    assert schedule(flip, mock).duration == schedule(flip, "mock").duration == length > 0
+    assert [each.position for each in unsupported([("gpi_turns", 0, 0), ("h", 0)], "aria")] == [1]
+
+
 def test_symbolic_strengths_and_durations_are_checked_when_they_are_bound():
     p = sympy.Symbol("p")
     flip = kraus([sympy.sqrt(1 - p) * sympy.eye(2), sympy.sqrt(p) * sympy.Matrix([[0, 1], [1, 0]])])

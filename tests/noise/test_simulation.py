@@ -269,6 +269,11 @@ def test_the_cirq_export_keeps_symbolic_angles():
     assert resolved == cirq.Circuit(cirq.rx(0.3)(qubit), cirq.amplitude_damp(0.1)(qubit))
 
 
+def test_an_impossible_probability_is_refused_on_a_qubit_that_only_waits():
+    with pytest.raises(InputError, match="idle rule 0, for idle qubit 2 at time 0: the prob"):
+        simulate([("measure", 0)], device(idle=[IdleRule(on=2, noise=damp(2))]))
+
+
 MEASURED = [("x", 0), ("measure", 0)]
 
 

@@ -14,6 +14,7 @@ from .._circuits import Circuit
 from .._compiler import CircuitResult
 from .._device import DeviceSpec
 from .._device._files import NAMES
+from .._figures import saved
 from .._runcard import bundled_folder, create_platform, locate_platform
 from .._transpiler import Placement, transpile
 from ._output import JsonFlag, print_counts, print_json, print_table, remark, say
@@ -93,6 +94,18 @@ def _placement(circuit: Circuit) -> dict[str, Any]:
     return {"layout": circuit.layout._asdict() if circuit.layout else None}
 
 
+def check_plot(plot: Path | None, new_folder: Path | None = None) -> None:
+    """A long run must not end in a figure that cannot be written."""
+    if plot is None:
+        return
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    if plot.suffix[1:].lower() not in FigureCanvasBase.filetypes:
+        raise InputError(f"--plot must end in a picture's suffix, such as .png, got {plot}")
+    if not plot.parent.is_dir() and plot.parent != new_folder:
+        raise InputError(f"--plot: there is no folder {plot.parent}")
+
+
 def run(
     file: File,
     platform: Annotated[str | None, typer.Option(help="A runcard's name or folder.")] = None,
@@ -151,6 +164,7 @@ def _simulated(
     """Those of the numbers that the circuit does not take are for the symbols in the rules."""
     from ..noise import insert_noise, noisy_spec, simulate
 
+    check_plot(plot)
     circuit, spec = _circuit(file, None), noisy_spec(device)
     own = {name: numbers.pop(name) for name in circuit.parameters if name in numbers}
     circuit = circuit.bind(own) if own else circuit
@@ -158,9 +172,10 @@ def _simulated(
     noisy = noisy.bind(numbers) if numbers else noisy
     if not isinstance(noisy.duration, float):
         raise InputError(f"a duration is unbound; give it with --set {noisy.parameters[0]}=...")
+    figure = None if plot is None else noisy.draw()
     result = simulate(noisy, **options)
-    if plot is not None:
-        noisy.draw(plot)
+    if figure is not None:
+        saved(figure, plot)
     return result, {
         "device": spec.name or device,
         "method": result.method,
@@ -227,6 +242,7 @@ def device(
     as_json: JsonFlag = False,
 ) -> None:
     """Describe a device's qubits, pairs, gates and noise rules."""
+    check_plot(plot)
     if noise:
         from ..noise import noisy_spec
 

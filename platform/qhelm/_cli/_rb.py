@@ -14,11 +14,14 @@ from qhelm_parameters import InputError
 
 from .._platform import Platform
 from .._runcard import create_platform
-from ._circuits import GateSet, _spec
+from ._circuits import GateSet, check_plot
 from ._output import JsonFlag, print_json, print_table, remark, say
 
 if TYPE_CHECKING:
     from ..benchmarking import RBData, RBDesign, RBFit
+
+
+_DATA = "data.json"
 
 
 class Kind(StrEnum):
@@ -91,6 +94,7 @@ def rb(
 ) -> None:
     """Measure an error rate by randomized benchmarking. Exits with 1 if no fit is supported."""
     from ..benchmarking import RBData, RBDesign
+    from ..benchmarking._plot import overview
     from ._rb_design import designer, flags, numbers
 
     layers = _given(density=density, mean_gates=mean_gates, elimination=elimination, sets=sets)
@@ -104,8 +108,17 @@ def rb(
         raise InputError("--design-only needs --depths and --out")
     if platform is not None and method is not None:
         raise InputError("--method chooses a simulator, so it goes with --device")
-    _check_outputs(out, plot)
-    if load is not None and platform is None and device is None:
+    if device is not None and batch is not None:
+        raise InputError("--batch divides the pulses of a run, so it goes with --platform")
+    refit = load is not None and platform is None and device is None
+    if refit and (unused := _given(shots=shots, batch=batch, method=method, seed=seed)):
+        raise InputError(
+            f"stored data are only fitted; leave out {flags(unused)}, or run them again"
+        )
+    if out is not None:
+        _check_folder(out, design_only, load if refit else None)
+    check_plot(plot, out)
+    if load is not None and refit:
         data = RBData.load(load)
     elif load is not None:
         data = RBDesign.load(load).run(_target(platform, device, False), seed=seed, **running)
@@ -121,9 +134,19 @@ def rb(
             return
         else:
             data = design(numbers("--depths", depths, int)).run(target, **running)
-    fits = data.fits(convention=convention.value, free_asymptote=free_asymptote or None)
-    print_json(_document(data, fits)) if as_json else _describe(data, fits)
-    _write(data, fits, out, plot)
+    try:
+        fits = data.fits(convention=convention.value, free_asymptote=free_asymptote or None)
+        print_json(_document(data, fits)) if as_json else _describe(data, fits)
+    finally:
+        # Not even a closed pipe may lose the counts.
+        if out is not None:
+            data.dump(out / _DATA)
+    if out is not None:
+        data.to_pygsti(out / "pygsti.txt")
+        overview(fits, out / "decay.png")
+        remark(f"Wrote {_DATA}, pygsti.txt and decay.png in {out}")
+    if plot is not None:
+        overview(fits, plot)
     if not all(fit.supported for fit in fits):
         raise typer.Exit(1)
 
@@ -138,7 +161,7 @@ def _target(platform: str | None, device: str | None, design_only: bool) -> Any:
     if platform is not None or device is None:
         raise InputError("give either --platform to play pulses or --device to simulate noise")
     if design_only:
-        return _spec(device)
+        return device
     from ..noise import noisy_spec
 
     return noisy_spec(device)
@@ -156,16 +179,13 @@ def _by_trial(design: Callable[..., "RBDesign"], target: Any, running: dict[str,
         return design(depths).run(target, **running)
 
 
-def _check_outputs(out: Path | None, plot: Path | None) -> None:
-    """A long run must not end in a name that cannot be written."""
-    from matplotlib.backend_bases import FigureCanvasBase
-
-    if out is not None and any(p.exists() and not p.is_dir() for p in (out, *out.parents)):
+def _check_folder(out: Path, design_only: bool, refitted: Path | None) -> None:
+    """A long run must neither end in a name that cannot be written nor replace earlier counts."""
+    if any(each.exists() and not each.is_dir() for each in (out, *out.parents)):
         raise InputError(f"--out must be a folder, but {out} is a file or lies in one")
-    if plot is not None and plot.suffix[1:].lower() not in FigureCanvasBase.filetypes:
-        raise InputError(f"--plot must end in a picture's suffix, such as .png, got {plot}")
-    if plot is not None and not plot.parent.is_dir() and plot.parent != out:
-        raise InputError(f"--plot: there is no folder {plot.parent}")
+    stored = out / _DATA
+    if stored.exists() and not design_only and (refitted or out).resolve() != stored.resolve():
+        raise InputError(f"{stored} holds the counts of another run; choose another --out")
 
 
 def _document(data: "RBData", fits: list["RBFit"]) -> dict[str, Any]:
@@ -204,15 +224,3 @@ def _describe(data: "RBData", fits: list["RBFit"]) -> None:
             say(str(each))
     if data.twirled:
         say("The noise was twirled into Pauli noise, so the simulation is approximate.")
-
-
-def _write(data: "RBData", fits: list["RBFit"], out: Path | None, plot: Path | None) -> None:
-    from ..benchmarking._plot import overview
-
-    if out is not None:
-        data.dump(out / "data.json")
-        data.to_pygsti(out / "pygsti.txt")
-        overview(fits, out / "decay.png")
-        remark(f"Wrote data.json, pygsti.txt and decay.png in {out}")
-    if plot is not None:
-        overview(fits, plot)

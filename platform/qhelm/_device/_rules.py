@@ -120,6 +120,10 @@ class Rules:
                 found.setdefault(frozenset(pair), pair)
         return list(found.values())
 
+    def named(self, name: str) -> list[Offer]:
+        """By the device's name for a gate, or by that of circuits."""
+        return [each for each in self.offers if name in (each.gate.name, each.meaning.gate)]
+
     def has(self, operation: Operation) -> bool:
         """Whether a gate of exactly this name accepts it."""
         offers = self.by_gate.get(operation.name, ())

@@ -106,15 +106,10 @@ def name_and_params(given: Any) -> tuple[str, tuple[Any, ...]]:
     raise InputError(f"a gate must be a name or (name, parameters), got {brief(given)}")
 
 
-def offers_named(rules: Rules, name: str) -> list[Offer]:
-    """By the device's name for a gate, or by that of circuits."""
-    return [each for each in rules.offers if name in (each.gate.name, each.meaning.gate)]
-
-
 def chosen(rules: Rules, given: Any) -> list[Choice]:
     """What a gate that the user names stands for."""
     name, params = name_and_params(given)
-    own = offers_named(rules, name)
+    own = rules.named(name)
     if not params and (known := list(filter(has_matrix, own))):
         return [choice for offer in known for choice in choices_of(offer)]
     size = GATES[name].qubits if name in GATES else own[0].meaning.nqubits if own else None

@@ -28,7 +28,7 @@ def random_circuit(
 ) -> Circuit:
     """`depth` independent layers of native gates, by default on all the device's qubits.
 
-    `spec` is a platform, or anything that `DeviceSpec.load` takes. `sampler` is one of
+    `spec` is a specification or a platform, or the name or path of either. `sampler` is one of
     `qhelm.benchmarking` or a function `(pool, rng)` that returns a layer; by default edge grab
     at a density of 0.25. `gates` lists those to draw from, as names or `(name, parameters)`.
     """

@@ -18,10 +18,10 @@ from .._circuits._gates import GATES, alike
 from .._circuits._operation import Name, checked, is_gate, refuse_unbound
 from .._device import DeviceSpec
 from .._device._rules import Pair, Rules
-from .._platform import Platform
 from .._transpiler._entanglers import ENTANGLERS
+from ..noise._sources import with_gates
 from . import _checks
-from ._choices import Choice, choices_of, chosen, has_matrix, name_and_params, offers_named
+from ._choices import Choice, choices_of, chosen, has_matrix, name_and_params
 from ._cliffords import Operations
 
 _EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
@@ -157,7 +157,7 @@ class Natives:
     def completed(self, given: Any) -> Operation:
         """An operation in normal form. A two-qubit gate without angles gets those of the pool."""
         if isinstance(given, tuple | list) and len(given) == 2 and isinstance(given[0], str):
-            offers = filter(has_matrix, offers_named(self.rules, given[0]))
+            offers = filter(has_matrix, self.rules.named(given[0]))
             if len(found := [each for offer in offers for each in choices_of(offer)]) == 1:
                 given = found[0].offer.meaning.gate, given[1], found[0].params
         try:
@@ -190,13 +190,12 @@ def _recent(kind: Callable[..., Natives], *arguments: Hashable) -> Natives:
 
 
 def _spec(device: Any) -> DeviceSpec:
-    spec = device.spec if isinstance(device, Platform) else DeviceSpec.load(device)
-    if spec.gates or spec.noise is None:
-        return spec
-    # Its gates are those that its noise rules name.
-    from ..noise import noisy_spec
-
-    return noisy_spec(spec)
+    if not (spec := with_gates(device)).gates:
+        raise InputError(
+            f"{spec.name or 'the device'} lists no gates to draw from; give the specification "
+            "gates, or name the gate of each of its rules"
+        )
+    return spec
 
 
 def _is_symmetric(operation: Operation) -> bool:
@@ -211,7 +210,7 @@ def _rules(spec: DeviceSpec, gate_set: str | None, names: list[str]) -> Rules:
     return max(
         spec._choices(gate_set),
         key=lambda rules: (
-            sum(bool(offers_named(rules, name)) for name in names),
+            sum(bool(rules.named(name)) for name in names),
             bool(rules.by_gate.keys() & ENTANGLERS),
         ),
     )

@@ -11,6 +11,7 @@ from qhelm_parameters import InputError
 from .._circuits import Circuit
 from .._device import DeviceSpec
 from .._platform import Platform
+from ..noise import noisy_spec, simulate
 from . import _checks
 from ._design import RBData, RBDesign
 
@@ -50,8 +51,6 @@ def _simulated(
     seed: Any,
     options: dict[str, Any],
 ) -> RBData:
-    from ..noise import noisy_spec, simulate
-
     for name in sorted(options.keys() - {"method", "twirl"}):
         raise InputError(f"a simulation has the options method and twirl, but not {name}")
     spec = noisy_spec(device)

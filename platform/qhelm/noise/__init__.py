@@ -12,7 +12,7 @@ from ._schedule import Column, Schedule
 from ._scheduling import columns, expand_aliases, insert_noise, schedule, unsupported
 from ._simulate import NoisyResult, simulate
 from ._sources import noisy_spec
-from ._tables import Table, spec_table
+from ._tables import spec_table
 
 __all__ = [
     "Alias",
@@ -25,7 +25,6 @@ __all__ = [
     "NoisyResult",
     "Own",
     "Schedule",
-    "Table",
     "Verdict",
     "check_schedule",
     "check_spec",

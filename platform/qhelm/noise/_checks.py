@@ -10,14 +10,15 @@ from qhelm_parameters import InputError
 
 from .._circuits._gates import GATES
 from .._circuits._operation import Name, Operation
-from .._device import Argument, DeviceSpec, Violation
+from .._device import Argument, Violation
 from .._device._noise_rules import GateRule, IdleRule, first_values
-from .._device._rules import Rules
+from .._device._rules import Offer, Rules
 from .._device._steps import unknowns
 from ._columns import is_forced, plan
 from ._evaluation import in_order, walk
 from ._rulebook import Rulebook, UnsupportedError, check_ranges, label_of
 from ._scheduling import timing_book
+from ._sources import with_any_rules
 from ._symbols import plain
 
 _ANGLES = (0.3, pi / 2, pi, -0.3)
@@ -64,7 +65,7 @@ def check_spec(spec: Any) -> Verdict:
     one gate makes. Whatever can be judged without a trial is refused by the constructors.
     """
     try:
-        device = DeviceSpec.load(spec)
+        device = with_any_rules(spec)
         if device.noise is None:
             return Verdict(("the specification has no noise rules",))
         first_values(device.noise.variables)
@@ -104,13 +105,20 @@ def _shadowed(rules: Sequence[GateRule | IdleRule]) -> Iterator[int]:
                 covered.update((gate, place[::-1]) for place in places)
 
 
+def _first_ranges(offer: Offer, names: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """What the device allows, in the names and units of the circuit's gate."""
+    ours, unit = dict(zip(offer.meaning.arguments, names, strict=False)), offer.meaning.unit
+    limited = (each for each in offer.gate.arguments if each.ranges and each.name in ours)
+    return {ours[a.name]: (a.ranges[0][0] * unit, a.ranges[0][1] * unit) for a in limited}
+
+
 class _Trial:
     def __init__(self, book: Rulebook) -> None:
         self.book, self.spec, self.rules = book, book.spec, book.rules
         self.faults: dict[str, str] = {}
         """By rule or alias."""
         self.tried: set[str] = set()
-        self._offers = Rules(self.spec, self.spec.gates).offers
+        self._device = Rules(self.spec, self.spec.gates)
         self._durations: set[float] = set()
 
     def _places(self, width: int) -> list[tuple[Name, ...]]:
@@ -124,15 +132,16 @@ class _Trial:
         self, name: str, on: Any = None, limits: tuple[Argument, ...] = ()
     ) -> Iterator[Operation]:
         """A gate on each place, with each of a few parameters."""
-        offer = next((each for each in self._offers if each.gate.name == name), None)
+        offer = next(iter(self._device.named(name)), None)
         name = offer.meaning.gate if offer else name
         if name in ("unitary", "barrier"):
             return
         width = GATES[name].qubits if name in GATES else offer.meaning.nqubits if offer else 0
         if alias := self.book.vocabulary.aliases.get(name):
             width = alias.nqubits or self._natural_width(name)
-        ranges = {each.name: each.ranges[0] for each in limits if each.ranges}
         names = self.rules._parameters_of(name)
+        ranges = _first_ranges(offer, names) if offer else {}
+        ranges |= {each.name: each.ranges[0] for each in limits if each.ranges}
         values = dict.fromkeys(
             tuple(min(max(a, ranges[n][0]), ranges[n][1]) if n in ranges else a for n in names)
             for a in (_ANGLES[:1] if name == "delay" else _ANGLES)
@@ -197,7 +206,7 @@ class _Trial:
 
     def without_rules(self) -> Iterator[str]:
         """The device's gates that no rule could fit somewhere, whatever its conditions."""
-        for offer in self._offers:
+        for offer in self._device.offers:
             name = offer.meaning.gate
             if name in GATES and name not in ("delay", "barrier"):
                 names, symmetric = (name, offer.gate.name, None), GATES[name].symmetric

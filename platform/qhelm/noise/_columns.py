@@ -47,7 +47,7 @@ def plan(given: Any, book: Rulebook | None) -> Plan:
         return Plan(circuit, columns, [column.start for column in given])
     if isinstance(given, Mapping):
         given = list(given.items())
-    if isinstance(given, list | tuple) and given and not is_operation(given[0]):
+    if isinstance(given, list | tuple) and given and not _is_gate(given[0]):
         if not _is_timed(given[0]):
             return _given(given, book)
         for each in [each for each in given if not _is_timed(each)]:
@@ -67,8 +67,17 @@ def is_forced(given: Any) -> bool:
 
 
 def _is_timed(given: Any) -> bool:
-    pair = isinstance(given, tuple | list) and len(given) == 2
-    return pair and not isinstance(given[0], tuple | list | str)
+    if not isinstance(given, tuple | list) or len(given) != 2:
+        return False
+    time, gates = given
+    if isinstance(time, str):
+        # A word is a symbol if gates follow it, and a gate if qubits do.
+        return isinstance(gates, tuple | list | Circuit) and all(map(is_operation, gates))
+    return not isinstance(time, tuple | list)
+
+
+def _is_gate(given: Any) -> bool:
+    return is_operation(given) and not _is_timed(given)
 
 
 def _starts(times: list[Any]) -> list[Any]:

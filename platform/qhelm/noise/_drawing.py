@@ -95,11 +95,14 @@ def draw_schedule(schedule: Schedule, path: str | PathLike[str] | None) -> "Figu
     columns, edges, boxes = [], [0], 0
     for column in schedule:
         columns.append(stacks := _stacks(column, rows))
-        least = len(spelled(column.start, 5)) + 2
+        ends = (column.start, column.start + column.duration)
+        least = sum(len(spelled(time, 5)) for time in ends) // 2 + 4
         edges.append(edges[-1] + max(sum(map(_width, stacks)) + 2, least))
         boxes += sum(map(len, stacks))
         if edges[-1] > _MOST_CHARACTERS or boxes > _MOST_BOXES or len(qubits) > 128:
-            raise InputError("the schedule is too large for one figure; print it, or draw a part")
+            raise InputError(
+                "the schedule is too large for one figure; print it, or shorten the circuit"
+            )
     figure = blank(max(5, 1.5 + 0.07 * edges[-1]), 1.3 + 0.55 * len(qubits))
     axes = figure.subplots()
     hidden = schedule.spec.noise.hidden if schedule.spec.noise else ()

@@ -40,6 +40,10 @@ class Figures:
             if value is not None:
                 self.qubits[name][qubit] = value
 
+    def any_measured(self) -> bool:
+        """Whether there is a figure to make a rule from."""
+        return any(self.qubits[name] for name in _NEEDED) or any(self.pair_errors.values())
+
     def note(self, text: str, places: Iterable[object]) -> None:
         """Add a note with its places at the {}, if there are any."""
         if names := list(dict.fromkeys(map(str, places))):
@@ -50,7 +54,7 @@ class Figures:
 def with_derived_rules(figures: Figures) -> DeviceSpec:
     """Each gate relaxes for its duration, and depolarises as far as its measured error asks."""
     spec = figures.spec
-    if not (any(figures.qubits[name] for name in _NEEDED) or any(figures.pair_errors.values())):
+    if not figures.any_measured():
         raise InputError(
             f"{spec.name or 'the device'} has no noise rules, and no T1, T2, readout or gate error "
             "to make them from. Write rules, give noisy_spec a calibration or t1, t2 and readout, "

@@ -67,8 +67,8 @@ def read_google(figures: Figures, calibration: Any) -> None:
         )
         figures.pair_errors[gate] = {frozenset(pair): error for pair, error in pauli.items()}
         for pair in [pair for pair in theta if pair in phi]:
-            error = Operation("fsim", pair, (theta[pair], phi[pair]))
-            figures.miscalibrations.setdefault((gate, frozenset(pair)), [error])
+            rotation = Operation("fsim", pair, (theta[pair], phi[pair]))
+            figures.miscalibrations.setdefault((gate, frozenset(pair)), [rotation])
     _keep_calibrated_gates(figures)
 
 

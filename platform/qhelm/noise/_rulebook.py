@@ -115,6 +115,9 @@ class Rulebook:
                 named -= set.intersection(*map(set, part.on))
             if part._functions() or (named and isinstance(part, IdleRule)):
                 return None
+            # An impossible figure is refused on whichever qubit it lies.
+            if any(range_problem(each) for _, each in part._constant_steps()):
+                return None
             reached |= named
         return reached
 

@@ -135,15 +135,19 @@ class Schedule:
             duration = max(duration, 0.0) if type(duration) is float else duration
             return Entry(operation(each.gate), duration, played, each.rule)
 
-        columns = []
+        columns: list[Column] = []
+        end = 0.0
         for old in self:
-            start, duration = (figure("a time", bound(time)) for time in old[:2])
+            # A symbolic start sums all earlier durations, which are bound already.
+            start = old.start if type(old.start) is float else end
+            duration = figure("a time", bound(old.duration))
+            end = plain(start + duration)
             column = Column(start, duration, (), ())
             column = column._replace(busy=_changed(old.busy, column, entry, bound))
             if problem := column._too_tight():
                 raise InputError(problem)
             if is_negative(duration, start):
-                raise InputError(f"forced times must rise, but {start + duration} follows {start}")
+                raise InputError(f"forced times must rise, but {end} follows {start}")
             columns.append(column._replace(idle=_changed(old.idle, column, entry, bound)))
         circuit = self.circuit.bind({name: given[name] for name in in_circuit if name in given})
         return replace(self, columns=tuple(columns), circuit=circuit)

@@ -9,22 +9,17 @@ from qhelm_parameters import InputError
 
 from .._circuits import Circuit, _limits
 from .._circuits._operation import Operation
-from .._device import DeviceSpec, Violation
+from .._device import Violation
 from ._columns import as_circuit, plan
 from ._evaluation import evaluate, in_order, walk
 from ._rulebook import Rulebook
 from ._schedule import Schedule, flat_circuit
-from ._sources import noisy_spec
-
-
-def with_rules(spec: Any) -> DeviceSpec:
-    """A specification as it is if it has rules, and else whatever `noisy_spec` makes of it."""
-    return spec if isinstance(spec, DeviceSpec) and spec.noise is not None else noisy_spec(spec)
+from ._sources import with_any_rules, with_rules
 
 
 def timing_book(spec: Any) -> Rulebook:
     """For times alone, a specification needs no rules."""
-    return Rulebook(spec if isinstance(spec, DeviceSpec) else noisy_spec(spec), noisy=False)
+    return Rulebook(with_any_rules(spec), noisy=False)
 
 
 def columns(circuit: Any, spec: Any = None) -> list[list[Operation]]:

@@ -22,7 +22,7 @@ from ._evaluation import evaluate
 from ._lowering import Lowering, deferred_misreads, light_cone, misread_samples
 from ._rulebook import Rulebook
 from ._schedule import Schedule
-from ._scheduling import with_rules
+from ._sources import with_rules
 
 if TYPE_CHECKING:
     from ._stim import Program
@@ -127,12 +127,12 @@ def _numbered(at: int, count: int) -> Iterator[None]:
 
 
 def _jobs(batch: Sequence[Any], spec: Any, nshots: int) -> Iterator[_Job]:
+    if any(isinstance(given, Schedule) != (spec is None) for given in batch):
+        raise InputError("give circuits with a specification, or schedules without one")
     book = None if spec is None else Rulebook(with_rules(spec))
     shared, reach = (Lowering(book.vocabulary), book.reach()) if book else (None, None)
     for at, given in enumerate(batch):
         with _numbered(at, len(batch)):
-            if isinstance(given, Schedule) != (book is None):
-                raise InputError("give circuits with a specification, or schedules without one")
             if book is None:
                 schedule, vocabulary = given, Vocabulary(given.spec)
             else:

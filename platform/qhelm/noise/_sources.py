@@ -15,8 +15,8 @@ from qhelm_parameters._json import parse_json
 from qhelm_parameters._storage import FILE_NAME
 from qhelm_parameters._text import read_bytes
 
-from .._circuits._gates import GATES
-from .._device import DeviceSpec, GateSpec, TargetSet
+from .._device import DeviceSpec
+from .._device._channels import listed
 from .._device._files import NAMES
 from .._extras import library_of
 from .._platform import Platform
@@ -26,6 +26,7 @@ from .._twin._layout import lay_out
 from ._figures import Figures, with_derived_rules
 from ._google import PROCESSORS, read_google, shipped_figures
 from ._lab import read_chip, read_qibocal, typical_figures
+from ._ruled_gates import with_ruled_gates
 
 _CALIBRATION = "calibration.json"
 
@@ -35,17 +36,47 @@ def noisy_spec(
 ) -> DeviceSpec:
     """A specification with noise rules: those that it has, or rules derived from figures.
 
-    `source` is a specification or a platform, the name or path of either, a lab's folder, a
-    Qibocal calibration, or "rainbow", "weber" or "willow_pink". `calibration` is Qibocal's, as a
-    path, data or object, or a `cirq_google.Calibration`. `t1` and `t2` in ns, and `readout` as a
-    probability or as (p01, p10), replace those figures on every qubit, or by qubit in a mapping.
+    `source` is a specification, a platform or its parameters, the name or path of one, a lab's
+    folder, a Qibocal calibration, or "rainbow", "weber" or "willow_pink". `calibration` is
+    Qibocal's, as a path, data or object, or a `cirq_google.Calibration`. `t1` and `t2` in ns, and
+    `readout` as a probability or as (p01, p10), replace those figures on every qubit, or by qubit
+    in a mapping.
     """
+    known = _known(source, calibration, t1, t2, readout)
+    return known if isinstance(known, DeviceSpec) else with_derived_rules(known)
+
+
+def with_rules(source: Any) -> DeviceSpec:
+    """A specification as it is if it has rules, and else whatever `noisy_spec` makes of it."""
+    has_rules = isinstance(source, DeviceSpec) and source.noise is not None
+    return source if has_rules else noisy_spec(source)
+
+
+def with_any_rules(source: Any) -> DeviceSpec:
+    """The same, but without rules where there are no figures to make them from."""
+    known = source if isinstance(source, DeviceSpec) else _known(source)
+    if isinstance(known, DeviceSpec):
+        return known
+    return with_derived_rules(known) if known.any_measured() else known.spec
+
+
+def with_gates(source: Any) -> DeviceSpec:
+    """The qubits and gates of whatever `noisy_spec` takes. No rules are derived."""
+    is_name = isinstance(source, str) and source in NAMES
+    device = DeviceSpec.load(source) if is_name else _resolved(source)[0]
+    return with_ruled_gates(device if isinstance(device, DeviceSpec) else device.spec)
+
+
+def _known(
+    source: Any, calibration: Any = None, t1: Any = None, t2: Any = None, readout: Any = None
+) -> DeviceSpec | Figures:
+    """A specification that has rules, or else the figures from which to derive them."""
     device, found = _resolved(source)
     calibration = found if calibration is None else calibration
     if isinstance(device, DeviceSpec) and device.noise is not None:
         if any(each is not None for each in (calibration, t1, t2, readout)):
             raise InputError("the specification has noise rules already; add to it with with_noise")
-        return device if device.gates else _with_ruled_gates(device)
+        return with_ruled_gates(device)
     if isinstance(device, Platform):
         figures = Figures(device.spec)
         read_chip(figures, device, with_readout=readout is None or isinstance(readout, Mapping))
@@ -56,13 +87,15 @@ def noisy_spec(
     elif calibration is not None:
         read_qibocal(figures, _qibocal(calibration))
     _override(figures, t1, t2, readout)
-    return with_derived_rules(figures)
+    return figures
 
 
 def _resolved(source: Any) -> tuple[Platform | DeviceSpec | Figures, Calibration | None]:
     """The device, and any calibration that comes with it."""
     if isinstance(source, Platform):
         return source, None
+    if isinstance(source, Parameters):
+        return _lab_platform(source, ""), None
     if isinstance(source, str) and source in (*PROCESSORS, *PROCESSORS.values()):
         return shipped_figures(source), None
     if "qibocal" in library_of(source) or (
@@ -81,10 +114,8 @@ def _resolved(source: Any) -> tuple[Platform | DeviceSpec | Figures, Calibration
     except InputError as error:
         for file in filter(Path.is_file, (path / _CALIBRATION, path / FILE_NAME)):
             return _from_file(file)
-        processors = ", ".join(PROCESSORS.values())
-        raise InputError(
-            f"{source} is neither a file nor one of {processors}, and {error}"
-        ) from None
+        names = ", ".join(dict.fromkeys([*PROCESSORS.values(), *NAMES]))
+        raise InputError(f"{source} is neither a file nor one of {names}, and {error}") from None
     if (folder / _CALIBRATION).is_file() and (folder / FILE_NAME).is_file():
         return _from_file(folder / _CALIBRATION)
     return create_platform(folder), _beside(folder / FILE_NAME)
@@ -95,18 +126,17 @@ def _from_file(file: Path) -> tuple[Platform | DeviceSpec | Figures, Calibration
     keys = document if isinstance(document, dict) else {}
     name = file.absolute().parent.name if file.name in (_CALIBRATION, FILE_NAME) else file.stem
     if "native_gates" in keys:
-        return _lab_platform(file, name), _beside(file)
+        return _lab_platform(Parameters.load(file), name), _beside(file)
     if "single_qubits" not in keys and file.name != _CALIBRATION:
         return DeviceSpec.load(file), None
     calibration, parameters = Calibration(keys), file.with_name(FILE_NAME)
     if parameters.is_file():
-        return _lab_platform(parameters, name), calibration
+        return _lab_platform(Parameters.load(parameters), name), calibration
     return typical_figures(calibration, name), calibration
 
 
-def _lab_platform(file: Path, name: str) -> Platform:
+def _lab_platform(parameters: Parameters, name: str) -> Platform:
     """The lab's gates, without running its `platform.py`, which may be Qibolab's."""
-    parameters = Parameters.load(file)
     hardware = lay_out(parameters)
     return Platform(name, parameters, hardware.instruments, hardware.qubits, hardware.couplers)
 
@@ -131,6 +161,10 @@ def _qibocal(given: Any) -> Calibration:
     return Calibration({**document, "single_qubits": singles})
 
 
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
 def _override(figures: Figures, t1: Any, t2: Any, readout: Any) -> None:
     qubits = figures.spec.qubits
     for name, given in (("t1", t1), ("t2", t2), ("readout", readout)):
@@ -142,13 +176,13 @@ def _override(figures: Figures, t1: Any, t2: Any, readout: Any) -> None:
                 hint = suggestion(qubit, qubits)
                 raise UnknownNameError(f"{name} names no qubit of the device: {qubit!r}. {hint}")
             if name == "readout":
-                both = value if isinstance(value, tuple | list) and len(value) == 2 else [value] * 2
-                if not all(isinstance(p, Real) and 0 <= float(p) <= 1 for p in both):
+                both = listed(value) * (2 if _is_number(value) else 1)
+                if len(both) != 2 or not all(_is_number(p) and 0 <= p <= 1 for p in both):
                     raise InputError(
                         f"readout must be one or two probabilities, got {brief(value)}"
                     )
                 figures.set(qubit, p01=both[0], p10=both[1], reset_error=sum(both) / 2)
-            elif isinstance(value, Real) and float(value) > 0:
+            elif _is_number(value) and value > 0:
                 figures.set(qubit, **{name: float(value)})
                 if name == "t2":
                     figures.qubits["driven_t2"].pop(qubit, None)
@@ -158,25 +192,3 @@ def _override(figures: Figures, t1: Any, t2: Any, readout: Any) -> None:
                         )
             else:
                 raise InputError(f"{name} must be a time above 0 in ns, got {brief(value)}")
-
-
-def _with_ruled_gates(spec: DeviceSpec) -> DeviceSpec:
-    """A specification that lists no gates, with those that its rules name, for the transpiler."""
-    rules = spec.noise.gates if spec.noise else ()
-    if any(rule.gate is None for rule in rules):
-        return spec
-    gates, targets, live = [], list(spec.targets), {*spec.qubits}
-    for name in dict.fromkeys(rule.gate for rule in rules if rule.gate in GATES):
-        places = [rule.on for rule in rules if rule.gate == name]
-        # With no targets of its own, a pair's gate would take those of every other gate too.
-        names = [each.name for each in spec.targets] if GATES[name].qubits == 2 else []
-        if None not in places:
-            listed = (t for on in places for t in on or () if not live or live.issuperset(t))
-            ordering: Any = "symmetric" if GATES[name].symmetric else "asymmetric"
-            names = [f"rules for {name}"]
-            targets.append(TargetSet(name=names[0], targets=tuple(listed), ordering=ordering))
-        elif GATES[name].qubits == 2 and not names:
-            names = [f"anywhere for {name}"]
-            targets.append(TargetSet(name=names[0], ordering="permutation"))
-        gates.append(GateSpec(name=name, targets=tuple(names)))
-    return spec._with(gates=gates, targets=targets)

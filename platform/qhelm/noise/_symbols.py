@@ -6,7 +6,7 @@ from typing import Any
 from qhelm_parameters import InputError
 
 from .._device._noise_rules import is_function
-from .._device._steps import figure, unknowns
+from .._device._steps import figure
 
 # Times that differ by this fraction are one time, rounded in two ways.
 SLACK = 100 * 2.0**-52
@@ -14,7 +14,7 @@ SLACK = 100 * 2.0**-52
 
 def plain(value: Any) -> Any:
     """A float if the symbols have cancelled."""
-    return value if type(value) is float or unknowns(value) else float(value)
+    return value if type(value) is float or not getattr(value, "is_number", True) else float(value)
 
 
 def longest(durations: Iterable[Any]) -> Any:

@@ -16,7 +16,7 @@ from .._device._noise_rules import GateRule, IdleRule, NoiseRules, is_function
 from .._device._steps import MATRICES
 from .._figures import printable
 from ._schedule import Schedule
-from ._scheduling import with_rules
+from ._sources import with_rules
 from ._symbols import spelled
 
 _CELL_WIDTH = 56
