@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from heapq import heappop, heappush
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 from uuid import uuid4
 
 from ._errors import InputError
@@ -27,32 +27,21 @@ def in_causal_order(entries: Sequence[Entry]) -> Iterator[Entry | Barrier]:
     A barrier is the k-th occurrence of one `Align` on each of its channels, so a sequence
     can be repeated. Entries keep their order as far as the barriers allow.
     """
-    seen = [step.align._serial for step in _grouped(entries) if type(step) is Barrier]
-    return _grouped(entries) if len(set(seen)) == len(seen) else _untangled(entries)
-
-
-def _grouped(entries: Sequence[Entry]) -> Iterator[Entry | Barrier]:
-    """The steps of a sequence that has each `Align` in one run of entries, as `align` does."""
-    barrier: Barrier | None = None
-    for entry in entries:
-        channel, instruction = entry
-        if (
-            barrier
-            and instruction._serial == barrier.align._serial
-            and channel not in barrier.channels
-        ):
-            barrier.channels[channel] = None
-            continue
-        if barrier:
-            yield barrier
-            barrier = None
-        # `isinstance` on a pydantic class costs more than the rest of this loop.
-        if type(instruction) is Align:
-            barrier = Barrier({channel: None}, instruction)
-        else:
-            yield entry
-    if barrier:
-        yield barrier
+    steps: list[Entry | Barrier] = []
+    barriers: dict[int, Barrier] = {}
+    done = 0
+    # `isinstance` on a pydantic class would cost more than all the rest.
+    for at in [at for at, (_, each) in enumerate(entries) if type(each) is Align]:
+        channel, align = entries[at]
+        barrier = barriers.get(align._serial)
+        if barrier is None:
+            barrier = barriers[align._serial] = Barrier({}, cast(Align, align))
+            steps += *entries[done:at], barrier
+        elif at > done or barrier is not steps[-1] or channel in barrier.channels:
+            # This `Align` is not in one run of entries, as `align` would have left it.
+            return _untangled(entries)
+        barrier.channels[channel], done = None, at + 1
+    return iter([*steps, *entries[done:]])
 
 
 def _untangled(entries: Sequence[Entry]) -> Iterator[Entry | Barrier]:

@@ -50,8 +50,12 @@ class SequenceChecker:
         for at, entry in enumerate(checked):
             try:
                 channel, instruction = entry
+                # The copies of a gate's instruction share one dict of fields.
+                if (shared := (channel, id(instruction.__dict__))) in self._sound:
+                    continue
                 key = channel, instruction.kind, instruction._verdict_key()
                 if key in self._sound and not instruction.__pydantic_extra__:
+                    self._sound[shared] = instruction
                     continue
             except (TypeError, ValueError, AttributeError):
                 key = None

@@ -7,7 +7,7 @@ an accumulated phase, and whatever a sweep changes is a `Swept` rather than a fl
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ._barriers import Barrier, Entry, in_causal_order
 from ._channels import AcquisitionChannel, Channel
 from ._envelopes import Custom
 from ._ids import ChannelId, PulseId
-from ._instructions import Conditional, Pulse, Readout, VirtualZ, sample_count
+from ._instructions import Pulse, Readout, sample_count
 from ._sweeper import Parameter
 from ._swept import Swept, Value, latest
 
@@ -97,9 +97,13 @@ class Timeline:
 
 
 def _play(pulse: Pulse, start: Value, frame: Value, sweeps: SweptFields) -> Play:
-    swept = sweeps.get(pulse._serial)
+    swept = sweeps.get(pulse._serial) if sweeps else None
     if swept is None:
-        return Play(start, pulse.duration, pulse.amplitude, frame + pulse.relative_phase, pulse)
+        # A pydantic model's attributes, and a named tuple's own constructor, take twice as long.
+        fields = pulse.__dict__
+        phase = frame + fields["relative_phase"]
+        values = start, fields["duration"], fields["amplitude"], phase, pulse, False, None
+        return tuple.__new__(Play, values)
     return Play(
         start,
         _duration(pulse.duration, swept),
@@ -126,31 +130,31 @@ def lower(
     captures: list[Capture] = []
     read: dict[ChannelId, list[int]] = defaultdict(list)
     probe_ends: dict[ChannelId, Value] = defaultdict(float)
+    step: Any
     for step in in_causal_order(sequence):
         if type(step) is Barrier:
             release = latest([clocks[channel] for channel in step.channels])
             clocks.update(dict.fromkeys(step.channels, release))
             continue
-        channel, instruction = cast(Entry, step)
+        channel, instruction = step
         # Dispatch on `kind`: `isinstance` on a pydantic class would double the cost of this loop.
         kind, now = instruction.kind, clocks[channel]
         if kind == "pulse":
-            play = _play(cast(Pulse, instruction), now, frames[channel], sweeps)
+            play = _play(instruction, now, frames[channel], sweeps)
             plays[channel].append(play)
             clocks[channel] = now + play.duration
             continue
         if kind == "conditional":
-            gated = cast(Conditional, instruction)
-            source = gated._deciding(read[gated.on])
-            now = latest([now, captures[source].end + gated.latency])
-            play = _play(gated.pulse, now, frames[channel], sweeps)
-            condition = Condition(source, gated.outcome, gated.latency)
+            source = instruction._deciding(read[instruction.on])
+            now = latest([now, captures[source].end + instruction.latency])
+            play = _play(instruction.pulse, now, frames[channel], sweeps)
+            condition = Condition(source, instruction.outcome, instruction.latency)
             plays[channel].append(play._replace(condition=condition))
             clocks[channel] = now + play.duration
             continue
         swept = sweeps.get(instruction._serial, _UNSWEPT)
         if kind == "virtualz":
-            phase = cast(VirtualZ, instruction).phase
+            phase = instruction.phase
             frames[channel] += swept.get(Parameter.phase, phase) if swept else phase
         elif kind == "delay":
             clocks[channel] = now + _duration(instruction.duration, swept)

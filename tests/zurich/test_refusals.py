@@ -66,6 +66,7 @@ def read(duration=200, amplitude=0.1, qubit=0):
     return f"{qubit}/acquisition", Readout.from_probe(pulse(duration, amplitude))
 
 
+CHIRPED = pulse().model_copy(update={"chirp": (1, "Hz/nsec")})
 NOISE = np.random.default_rng(0).uniform(-1, 1, 100_000)
 
 
@@ -73,7 +74,7 @@ NOISE = np.random.default_rng(0).uniform(-1, 1, 100_000)
     ("entries", "cause"),
     [
         (
-            [("0/drive", pulse().model_copy(update={"chirp": (1, "Hz/nsec")}))],
+            [("0/drive", pulse(envelope=CHIRPED.envelope)), ("0/drive", CHIRPED)],
             "cannot play the chirp",
         ),
         ([("0/drive", pulse(20, 0.6)), ("0/drive12", pulse(20, 0.6))], "add up to 1.2"),

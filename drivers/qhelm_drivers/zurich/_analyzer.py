@@ -19,7 +19,7 @@ from . import _figures
 from ._feedline import Feedline, Tone, Window
 from ._figures import GRID, RATE, SHORTEST, ceil_to
 from ._frame import LEAD, Frame
-from ._sampling import FullError, Numbers, by_point, varying
+from ._sampling import FullError, Numbers, by_point, swept_axes
 from ._seqc import Statement, chosen, counted
 
 # A trigger that only plays still integrates, so that the result logger is sure to count it.
@@ -72,7 +72,7 @@ class Analyzer:
     def add(self, frame: Frame) -> Readouts:
         """Lay out a sequence."""
         shape, layouts = self._triggers(frame)
-        axes = varying(np.broadcast_to(0, shape))
+        axes = swept_axes(shape)
         if len({tuple(tuple(each.windows) for each in layout) for layout in layouts}) > 1:
             raise FullError("the sweep changes which readouts overlap", axes)
         columns = list(zip(*layouts, strict=True))

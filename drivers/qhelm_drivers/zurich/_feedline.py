@@ -8,7 +8,7 @@ from qhelm_parameters import AcquisitionType, ChannelId, InputError
 from qhelm_parameters._arrays import ComplexArray
 from qhelm_parameters._instructions import sample_count
 from qhelm_parameters._job import Job
-from qhelm_parameters._swept import Swept, Value, grid
+from qhelm_parameters._swept import Swept, Value, bounds, grid
 from qhelm_parameters._timeline import Capture, Timeline, probe_channel
 
 from . import _figures
@@ -189,8 +189,6 @@ class Feedline:
             return False
         if len(self.inputs) != 1 or next(iter(self.inputs.values()))[0] is not None:
             return False
-        if not all(map(self._is_one_tone, self._job.timelines)):
-            return False
         (name,) = self.inputs
         durations = [
             duration
@@ -198,8 +196,11 @@ class Feedline:
             if capture.channel == name
             for duration in (capture.duration, capture.probe.duration if capture.probe else 0.0)
         ]
-        longest = max(sample_count(grid(each).max(), RATE) for each in durations)
-        return isinstance(self.frequency(name), Swept) or longest > _figures.READOUT_LENGTH
+        longest = sample_count(max(bounds(each)[1] for each in durations), RATE)
+        if not isinstance(self.frequency(name), Swept) and longest <= _figures.READOUT_LENGTH:
+            return False
+        flights = {self.flight(each) for each in self._job.captures if each.channel == name}
+        return len(flights) == 1 and all(map(self._is_one_tone, self._job.timelines))
 
     def _is_one_tone(self, timeline: Timeline) -> bool:
         """Whether a sequence has at most one readout here, on the grids of spectroscopy mode."""
@@ -213,5 +214,4 @@ class Feedline:
         starts = readout_starts(timeline, self._ports)
         odd: list[Any] = [grid(each - own[0].start) * RATE % GRID for each in starts]
         odd += grid(own[0].duration) * RATE % DELAY_GRID, self.flight(own[0]) % DELAY_GRID
-        flights = {self.flight(each) for each in self._job.captures if each.channel in self.inputs}
-        return len(flights) == 1 and not any(map(np.any, odd))
+        return not any(map(np.any, odd))

@@ -10,64 +10,15 @@ from typing import Any
 import numpy as np
 
 from qhelm_parameters import InputError
-from qhelm_parameters._job import Job
 
 from . import _figures
-from ._figures import RATE_HZ
-from ._frame import LEAD, Frame
-from ._pieces import NOTHING, Branch, Cutter, Entry, Note
-from ._ports import Core, Ports
-from ._sampling import FullError, Numbers, by_point, reduced, varying
+from ._pieces import NOTHING, Branch, Cutter, Entry
+from ._ports import Core
+from ._sampling import FullError, reduced, swept_axes
 from ._seqc import Statement, counted
 
 Feedback = Callable[[Core, int, Any, Any], list[Statement]]
 """The statements of a branch, from its capture and its starts and table indices over the box."""
-
-_DEGREES = 180 / np.pi
-
-
-def rows_of(
-    core: Core, frame: Frame, job: Job, ports: Ports, cutter: Cutter
-) -> tuple[tuple[int, ...], list[list[Entry | Branch]]]:
-    """The grid over which a sequencer's part changes, and what it plays at each point."""
-    channels = list(frame.plays(core))
-    sources, rows = [], list[tuple[Numbers, ...]]()
-    for channel, plays in channels:
-        lane, lag, hertz = ports.of[channel].lane, 0.0, 0.0
-        if core.kind == "sg":
-            frequency: Any = frame.at(job.setting(channel, "frequency"))
-            # The timeline's carriers have phase zero where the sequence starts.
-            lag = 360 * (frequency * frame.delay / RATE_HZ % 1) if np.any(frame.delay) else 0.0
-            hertz = frequency if len(channels) > 1 else 0.0
-        for play in plays:
-            timing = frame.start(play.start), frame.count(play.duration)
-            rows.append(
-                (*timing, frame.at(play.amplitude), frame.at(play.phase) * _DEGREES - lag, hertz)
-            )
-            sources.append((play, channel, lane))
-    shape, points = by_point(rows, len(frame.box))
-    played, sampled = [], frame.sampler.shape
-    for point in points:
-        notes: list[Note] = [
-            (
-                int(start),
-                int(start + count),
-                sampled(play, int(count), channel),
-                amplitude,
-                degrees,
-                hertz,
-                lane,
-                play.condition,
-            )
-            for (start, count, amplitude, degrees, hertz), (play, channel, lane) in zip(
-                point, sources, strict=True
-            )
-            if count
-        ]
-        if len(channels) > 1:
-            notes.sort(key=lambda note: note[0])
-        played.append(cutter.cut(notes, LEAD, frame.end))
-    return shape, played
 
 
 class Generator:
@@ -85,15 +36,17 @@ class Generator:
         self, shape: tuple[int, ...], rows: list[list[Any]], feedback: Feedback
     ) -> list[Statement]:
         """The statements that play the rows of a sequence."""
-        self._axes = varying(np.broadcast_to(0, shape))
+        self._axes = swept_axes(shape)
         statements: list[Statement] = []
         for column in zip(*self._aligned(rows), strict=True):
             first = column[0]
-            if type(first) is Branch:
+            if len(column) == 1 and (known := self._statements.get(first)):
+                statements.append(known)
+            elif type(first) is Branch:
                 pairs = [self._block(branch.entries) for branch in column]
                 starts = np.reshape([branch.start for branch in column], shape)
                 statements += feedback(self.core, first.capture, starts, np.reshape(pairs, shape))
-            elif len(column) == 1 or column.count(first) == len(column):
+            elif column.count(first) == len(column):
                 if first not in self._statements:
                     self._statements[first] = f"executeTableEntry({self._block((first,))});"
                 statements.append(self._statements[first])
@@ -126,7 +79,7 @@ class Generator:
         firsts: dict[Entry, int] = {}
         places = np.reshape([firsts.setdefault(each, at) for at, each in enumerate(column)], shape)
         places = reduced(places, len(shape))
-        self._axes = varying(places)
+        self._axes = swept_axes(places.shape)
         base = self._block(tuple(column[at] for at in places.ravel().tolist()))
         return counted(
             "executeTableEntry({});", base + np.arange(places.size).reshape(places.shape)

@@ -59,6 +59,7 @@ class Cutter:
         """With their two parts interleaved. The first is unused."""
         self._by_samples: dict[bytes, int] = {}
         self._rendered: dict[Hashable, tuple[list[int], float]] = {}
+        self._whole: dict[Hashable, list[Entry]] = {}
 
     def cut(self, notes: list[Note], first: int, last: int) -> list[Entry | Branch]:
         """What to play from one sample to another, given notes in the order of their starts."""
@@ -66,6 +67,18 @@ class Cutter:
         active: list[Note] = []
         at, begin, count = 0, first, len(notes)
         while at < count or active:
+            if not active and at + 1 < count:
+                # Gates on the grid that follow each other need none of the cutting below.
+                start, end, shape, amplitude, degrees, _, lane, _ = note = notes[at]
+                plain = start == begin and end == notes[at + 1][0] and not note[7]
+                if plain and end - start >= SHORTEST and not end % GRID:
+                    if (
+                        found := self._whole.get(alone := (shape, amplitude, degrees, lane))
+                    ) is None:
+                        found = self._whole[alone] = self._entries([note], start, end, whole=False)
+                    played += found
+                    at, begin = at + 1, end
+                    continue
             if not active and (gap := notes[at][0] // GRID * GRID - begin) >= SHORTEST:
                 played += _zeros(gap)
                 begin += gap

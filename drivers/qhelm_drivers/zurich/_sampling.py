@@ -33,9 +33,9 @@ class FullError(InputError):
         """Those along which fewer points would help, if that is known."""
 
 
-def varying(array: Any) -> set[int]:
-    """The axes that an array has not dropped."""
-    return {axis for axis, size in enumerate(np.shape(array)) if size > 1}
+def swept_axes(shape: tuple[int, ...]) -> set[int]:
+    """The axes that a grid has not dropped."""
+    return {axis for axis, size in enumerate(shape) if size > 1}
 
 
 def reduced(array: Any, axes: int) -> Any:
@@ -104,8 +104,13 @@ def within(value: Value, box: Box) -> Numbers:
     return total
 
 
-def by_point(rows: Sequence[Sequence[Numbers]], axes: int) -> tuple[tuple[int, ...], list[Any]]:
-    """The smallest grid over which rows of numbers change, and the rows at each of its points."""
+def by_point(
+    rows: Sequence[Sequence[Numbers]], axes: int, others: int = 0
+) -> tuple[tuple[int, ...], list[Any]]:
+    """The smallest grid over which rows of numbers change, and the rows at each of its points.
+
+    The caller will add `others` more at each point, which count towards the limit.
+    """
     arrays = [
         (at, column, reduced(value, axes))
         for at, row in enumerate(rows)
@@ -115,8 +120,8 @@ def by_point(rows: Sequence[Sequence[Numbers]], axes: int) -> tuple[tuple[int, .
     if not arrays:
         return (1,) * axes, [rows]
     shape = np.broadcast_shapes(*{array.shape for _, _, array in arrays})
-    if (points := math.prod(shape)) > 1 and points * len(rows) > _LARGEST_TABLE:
-        raise FullError("too many pulses", varying(np.broadcast_to(0, shape)))
+    if (points := math.prod(shape)) > 1 and points * (len(rows) + others) > _LARGEST_TABLE:
+        raise FullError("too many pulses", swept_axes(shape))
     table = np.empty((*shape, len(rows), len(rows[0])))
     table[...] = [[0.0 if type(value) is np.ndarray else value for value in row] for row in rows]
     for at, column, array in arrays:

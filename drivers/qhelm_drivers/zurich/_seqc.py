@@ -4,6 +4,7 @@ Only numbers reach a program's text, never a name from a runcard.
 """
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,10 +13,17 @@ import numpy as np
 from qhelm_parameters._arrays import FloatArray, IntArray
 
 from ._figures import LONGEST_SILENCE, SHORTEST
-from ._sampling import reduced, varying
+from ._sampling import reduced, swept_axes
 
 _EVEN_WITHIN_HZ = 1e-3
-_COSTS = {"startQA": 5, "setOscFr": 11, "configFr": 14, "setSweep": 6, "playZero": 2, "configur": 4}
+_COSTS = {
+    "startQA": 5,
+    "setOscFreq": 11,
+    "configFreqSweep": 14,
+    "setSweepStep": 6,
+    "playZero": 2,
+    "configureFeedbackProcessing": 4,
+}
 
 
 class Counted(NamedTuple):
@@ -61,7 +69,10 @@ def retuning(oscillator: int, hertz: FloatArray) -> list[Statement]:
     line = hertz.ravel()
     step = (line[-1] - line[0]) / max(len(line) - 1, 1)
     counts = np.arange(len(line))
-    if len(varying(hertz)) == 1 and np.abs(line[0] + step * counts - line).max() < _EVEN_WITHIN_HZ:
+    if (
+        len(swept_axes(hertz.shape)) == 1
+        and np.abs(line[0] + step * counts - line).max() < _EVEN_WITHIN_HZ
+    ):
         # The oscillators of a core share one sweep register, so it is loaded each time.
         return [
             f"configFreqSweep({oscillator}, {line[0]:.6f}, {step:.9f});",
@@ -78,11 +89,16 @@ def _steps(values: IntArray) -> Steps | None:
     return tuple(int(slope.flat[0]) if slope.size else 0 for slope in slopes)
 
 
-def _cost(statement: Statement) -> int:
+def _cost(body: list[Statement]) -> int:
     """A little more than the sequencer's instructions for it."""
-    if isinstance(statement, str):
-        return _COSTS.get(statement[:8].rstrip("("), 1)
-    return 1 + _cost(statement.template if isinstance(statement, Counted) else statement[0].flat[0])
+    texts = [each if type(each) is str else _sample(each) for each in body]
+    whole = "".join(texts)
+    extra = sum((cost - 1) * whole.count(name) for name, cost in _COSTS.items())
+    return 2 * len(body) - sum(map(operator.is_, texts, body)) + extra
+
+
+def _sample(statement: Any) -> str:
+    return str(statement.template if isinstance(statement, Counted) else statement.texts.flat[0])
 
 
 class Nest:
@@ -92,12 +108,13 @@ class Nest:
         self._body, self._sizes = body, sizes
         self._steps: dict[int, Steps] = {}
         self.unrolled: set[int] = set()
-        for at, statement in enumerate(body):
+        swept = [(at, each) for at, each in enumerate(body) if type(each) is not str]
+        for at, statement in swept:
             if type(statement) is Chosen:
-                self.unrolled |= varying(statement.texts)
+                self.unrolled |= swept_axes(statement.texts.shape)
             elif type(statement) is Counted:
                 if (steps := _steps(statement.values)) is None:
-                    self.unrolled |= varying(statement.values)
+                    self.unrolled |= swept_axes(statement.values.shape)
                 else:
                     self._steps[at] = steps
         self._steps = {
@@ -107,7 +124,7 @@ class Nest:
         }
         loops = (1 + len(sizes)) * (5 + 2 * len(set(self._steps.values())))
         copies = math.prod(sizes[axis] for axis in self.unrolled)
-        self.instructions = copies * (sum(map(_cost, body)) + loops + 4)
+        self.instructions = copies * (_cost(body) + loops + 4)
 
     def lines(self, ending: list[str], shots: int, variables: dict[Steps, str]) -> list[str]:
         """The text, with `shots` at each point. Every variable is back at zero afterwards."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from ._feedback import CLOCK, Route, Router
 from ._feedline import Feedline
 from ._figures import CYCLE, RATE, RATE_HZ, ceil_to
 from ._frame import LEAD, Frame
-from ._generator import Generator, rows_of
+from ._generator import Generator
 from ._loggers import Logger, Order, shots_held
+from ._notes import notes_of
 from ._pieces import Cutter
 from ._ports import Core, Ports
 from ._sampling import Box, FullError, Sampler, within
@@ -140,8 +142,9 @@ class Draft:
             raise FullError("a sequence has more readouts than the instrument can record")
         branch = partial(self._router.branch, frame, readouts)
         for core, generator in self._generators.items():
-            rows = rows_of(core, frame, context.job, context.ports, context.cutters[core])
-            bodies[core] = generator.add(*rows, branch)
+            grid, notes = notes_of(core, frame, context.job, context.ports)
+            rows = [context.cutters[core].cut(each, LEAD, frame.end) for each in notes]
+            bodies[core] = generator.add(grid, rows, branch)
         nests = {
             core: Nest(self._openings[core] + body, self._sizes) for core, body in bodies.items()
         }
@@ -230,10 +233,14 @@ class Draft:
     def _program(self, core: Core, shots: int, rests: list[int], periods: list[int]) -> Program:
         sequential, listens = self._order().sequential, core in self._router.listeners
         variables: dict[Steps, str] = {}
-        body: list[str] = []
+        shots_of_each = []
         for sequence, rest, period in zip(self._sequences, rests, periods, strict=True):
             ending = silence(rest) + [f"{CLOCK} += {period // CYCLE};"] * listens
-            body += sequence.nests[core].lines(ending, shots if sequential else 1, variables)
+            shots_of_each.append(
+                sequence.nests[core].lines(ending, shots if sequential else 1, variables)
+            )
+        # A feedline, above all, often does the same in one sequence after another.
+        body = [x for own, same in groupby(shots_of_each) for x in repeated(len([*same]), own)]
         generator = self._generators.get(core)
         lines = [
             *(generator.declarations() if generator else ()),
