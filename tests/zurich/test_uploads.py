@@ -8,7 +8,7 @@ import jsonschema
 import numpy as np
 import pytest
 
-from qhelm import AveragingMode, Custom, Delay, Gaussian, Platform, PulseSequence, Qubit
+from qhelm import AveragingMode, Custom, Delay, Gaussian, Platform, PulseSequence, Qubit, VirtualZ
 from qhelm_drivers.zurich import _figures
 from support import pulse, seq, sweep
 from zurich_support import QC, compiled, small_rack
@@ -44,6 +44,14 @@ def test_pulses_that_differ_in_amplitude_or_phase_share_a_wave(rack):
     pulses = [pulse(32, 0.01 * n, shape, 0.1 * n) for n in range(1, 60)]
     _, (upload,) = compiled(rack, [PulseSequence(("0/drive", each) for each in pulses)])
     assert [len(each.waves) for each in upload.programs.values()] == [1]
+
+
+def test_the_rounding_of_many_virtual_zs_makes_no_new_entries(rack):
+    turns = np.random.default_rng(0).integers(-2, 3, 3000) * np.pi / 2
+    steps = (("0/drive", each) for z in turns for each in (VirtualZ(phase=z), pulse(16, 0.1)))
+    _, (upload,) = compiled(rack, [PulseSequence(steps)])
+    (program,) = upload.programs.values()
+    assert sum("phase" in entry for entry in json.loads(program.table)) == 4
 
 
 def test_only_what_has_changed_is_sent_again(rack, gates, tap):
