@@ -149,11 +149,9 @@ class Platform(_Unlisted):
 
     @property
     def ordered_pairs(self) -> list[Pair]:
-        """Each pair once, with its lesser qubit first."""
-        ordered = (
-            sorted(pair, key=lambda name: (isinstance(name, str), name)) for pair in self.pairs
-        )
-        return list(dict.fromkeys((a, b) for a, b in ordered))
+        """Each pair once, sorted, with its lesser qubit first. Numbers come before names."""
+        ranked = {tuple(sorted((isinstance(q, str), q) for q in pair)) for pair in self.pairs}
+        return [(a, b) for (_, a), (_, b) in sorted(ranked)]
 
     @property
     def sampling_rate(self) -> float | None:

@@ -209,6 +209,11 @@ def test_a_used_platform_is_rebuilt_from_its_fields(mock):
     assert qhelm.Platform(**vars(mock)).settings.nshots == 3
 
 
+def test_pairs_are_ordered_as_qibolab_orders_them(mock):
+    mock.update({"native_gates.two_qubit": {"4-2": {}, "2-0": {}, "0-2": {}, "1-2": {}}})
+    assert mock.ordered_pairs == as_qibolab(mock).ordered_pairs == [(0, 2), (1, 2), (2, 4)]
+
+
 def test_only_a_platform_crosses():
     with pytest.raises(InputError, match="takes a qhelm Platform"):
         as_qibolab("transmon2")

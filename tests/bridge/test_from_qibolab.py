@@ -291,6 +291,16 @@ def test_a_driver_that_joins_a_batch_gets_swept_sequences_one_by_one():
     assert [len(sequences) for _, sequences, *_ in driver.calls] == [1, 1, 2]
 
 
+def test_a_whole_scope_is_cut_to_the_acquisition():
+    class Cluster(dummy.DummyInstrument):
+        def values(self, options, shape):
+            return np.arange(2 * 16384.0).reshape(-1, 2)
+
+    platform, _ = rack(Cluster(address="rack", channels=CHANNELS))
+    (trace,) = exact(platform, read(), acquisition_type="RAW")
+    assert trace.ravel().tolist() == list(range(20))
+
+
 def test_what_a_vendors_driver_sweeps_wrongly_is_stepped():
     first, last, turned = pulse(), pulse(), pulse(phase=1)
     probe = seq(("0/acquisition", qhelm.Readout.from_probe(pulse())))

@@ -151,10 +151,10 @@ class QibolabController(QibolabInstrument, TimelineController):
         batch = [exporter.sequence(sequence) for sequence in sequences]
         options = _outward.options(job.options)
         levels = [[exporter.sweeper(each) for each in level] for level in sweepers]
-        if not _quirks.plays_apart(job, quirks):
-            return lambda: self.driver.play(configs, batch, options, levels)
-        return lambda: {
-            id_: data
-            for sequence in batch
-            for id_, data in self.driver.play(configs, [sequence], options, levels).items()
-        }
+
+        def play(some: list[Any]) -> Any:
+            return _quirks.cropped(self.driver.play(configs, some, options, levels), job, quirks)
+
+        if _quirks.plays_apart(job, quirks):
+            return lambda: {id_: data for each in batch for id_, data in play([each]).items()}
+        return lambda: play(batch)

@@ -5,7 +5,17 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from qhelm_parameters import Align, Parameter, Pulse, PulseSequence, Readout, Sweeper
+import numpy as np
+
+from qhelm_parameters import (
+    AcquisitionType,
+    Align,
+    Parameter,
+    Pulse,
+    PulseSequence,
+    Readout,
+    Sweeper,
+)
 from qhelm_parameters._barriers import Entry
 from qhelm_parameters._instructions import Instruction
 from qhelm_parameters._job import Job
@@ -25,13 +35,19 @@ class Quirks(NamedTuple):
     """It adds a time of flight, for which only a barrier makes the other channels wait."""
     joins_sequences: bool = False
     """It plays a batch as one sequence, joined by delays that follow no sweep."""
+    whole_scope: bool = False
+    """A raw trace goes on past the acquisition, to the end of the scope's memory."""
 
 
 # By name, since importing a driver needs its vendor's library.
 _KNOWN = {
     "QmController": Quirks(real_time=True, even_steps=True, sweeps_the_frame=True),
     "Cluster": Quirks(
-        even_steps=True, sweeps_the_frame=True, lengthens_readouts=True, joins_sequences=True
+        even_steps=True,
+        sweeps_the_frame=True,
+        lengthens_readouts=True,
+        joins_sequences=True,
+        whole_scope=True,
     ),
 }
 
@@ -88,6 +104,16 @@ def plays_apart(job: Job, quirks: Quirks) -> bool:
     leaking = {*_DURATIONS, Parameter.relative_phase}
     swept = {sweeper.parameter for level in job.sweepers for sweeper in level}
     return quirks.joins_sequences and bool(swept & leaking)
+
+
+def cropped(results: Any, job: Job, quirks: Quirks) -> Any:
+    """With raw traces that end where their acquisitions do."""
+    if not quirks.whole_scope or job.options.acquisition_type is not AcquisitionType.RAW:
+        return results
+    return {
+        id_: np.asarray(trace)[..., : job.result_shapes[id_][-2], :]
+        for id_, trace in results.items()
+    }
 
 
 def with_distinct_ids(job: Job) -> Job:
