@@ -45,6 +45,12 @@ def calibrate(
 ) -> None:
     """Bring up a chip from rough values, and write its parameters, the data and a report."""
     out, progress = out.expanduser(), _Progress(as_json)
+
+    def on_progress(record: Calibration) -> None:
+        if progress.shown is None:
+            _complete_runcard(locate_platform(platform), out)
+        progress(record)
+
     try:
         record = run_calibration(
             create_platform(platform),
@@ -58,7 +64,7 @@ def calibrate(
             qubit_reach=qubit_reach,
             flux_reach=flux_reach,
             note=note,
-            progress=progress,
+            progress=on_progress,
         )
     except BaseException as error:
         if progress.shown is not None:
@@ -66,7 +72,6 @@ def calibrate(
         if isinstance(error, KeyboardInterrupt):
             raise typer.Exit(_INTERRUPTED) from None
         raise
-    _complete_runcard(locate_platform(platform), out)
     files = {"parameters": out / "parameters.json", "report": out / REPORT_NAME}
     if as_json:
         print_json({"folder": out, **files, "ok": not record.failures, **record._document()})
@@ -106,5 +111,7 @@ class _Progress:
 def _complete_runcard(source: Path, out: Path) -> None:
     """Copy the wiring beside the new parameters, so that the output opens as a platform."""
     for file in source.iterdir():
-        if file.is_file() and file.name[0] != "." and not (out / file.name).exists():
+        # The source may be an earlier output, whose report is not this run's.
+        wanted = file.is_file() and file.name[0] != "." and file.name != REPORT_NAME
+        if wanted and not (out / file.name).exists():
             replace_file(out / file.name, file.read_bytes())

@@ -15,26 +15,33 @@ if TYPE_CHECKING:
     from xarray import DataArray, Dataset
 
 _COLUMNS = 4
-_PANEL = (3.6, 2.9)
-"""In inches."""
+# In inches. With fixed margins, a figure is drawn in half the time that fitting them takes.
+_PANEL = (3.45, 2.8)
+_CORNER = (0.8, 0.5)
+_AXES = (2.45, 1.98)
+_TICK_STEPS = (1, 2, 5, 10)
 _CHOSEN: dict[str, Any] = {"color": "tab:red", "lw": 1, "ls": "--"}
 
 
 def draw(scans: Sequence["Dataset"]) -> "Figure":
     """A panel for each scan, in rows of four."""
     columns, rows = min(_COLUMNS, len(scans)) or 1, math.ceil(len(scans) / _COLUMNS) or 1
-    figure = blank(_PANEL[0] * columns, _PANEL[1] * rows)
+    size = np.multiply(_PANEL, (columns, rows))
+    figure = blank(*size)
+    figure.set_layout_engine(None)
     if not scans:
         figure.text(0.5, 0.5, "nothing was measured", **CENTRED)
     for at, scan in enumerate(scans):
-        draw_on(figure.add_subplot(rows, columns, at + 1), scan)
+        corner = np.multiply(_PANEL, (at % columns, rows - 1 - at // columns)) + _CORNER
+        left, bottom, width, height = *corner / size, *_AXES / size
+        draw_on(figure.add_axes((left, bottom, width, height)), scan)
     return figure
 
 
 def draw_on(axes: "Axes", scan: "Dataset") -> None:
     """One scan."""
     {"traces": _traces, "surface": _surface, "clouds": _clouds}[scan.attrs["kind"]](axes, scan)
-    axes.set_title(printable(scan.attrs["title"]), fontsize="medium", **PLAIN)
+    axes.set_title(printable(scan.attrs["title"]), fontsize="medium", y=1, **PLAIN)
     axes.tick_params(labelsize="small")
 
 
@@ -47,7 +54,8 @@ def _scaled(array: "DataArray") -> tuple[float, str]:
 
 def _plain_ticks(axes: "Axes") -> None:
     axes.ticklabel_format(useOffset=False)
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=4, steps=_TICK_STEPS)
+    axes.locator_params(axis="y", nbins=6, steps=_TICK_STEPS)
 
 
 def _traces(axes: "Axes", scan: "Dataset") -> None:
@@ -62,14 +70,14 @@ def _traces(axes: "Axes", scan: "Dataset") -> None:
         axes.plot(x / across, measured[at] / up, style, ms=4, lw=0.5, c=colour, label=str(name))
         if "fit" in scan:
             line = "C1" if len(measured) == 1 else colour
-            axes.plot(scan["fine"] / across, scan["fit"][at] / up, lw=1, c=line)
+            axes.plot(scan["fine"] / across, scan["fit"][at] / up, lw=1, c=line, zorder=1.5)
     low, high = axes.get_xlim()
     if low <= scan.attrs.get("mark", math.nan) / across <= high:
-        axes.axvline(scan.attrs["mark"] / across, **_CHOSEN)
+        axes.axvline(scan.attrs["mark"] / across, zorder=1, **_CHOSEN)
     axes.set(xlabel=xlabel, ylabel=ylabel)
     _plain_ticks(axes)
     if len(measured) > 1:
-        axes.legend(fontsize="small", loc="best")
+        axes.legend(fontsize="x-small", loc="best")
 
 
 def _surface(axes: "Axes", scan: "Dataset") -> None:
@@ -77,7 +85,9 @@ def _surface(axes: "Axes", scan: "Dataset") -> None:
     x, y = (scan[name] for name in measured.dims)
     (across, xlabel), (up, ylabel) = _scaled(x), _scaled(y)
     mesh = axes.pcolormesh(x / across, y / up, measured.T, shading="nearest")
-    axes.figure.colorbar(mesh, ax=axes, label=measured.attrs["long_name"])
+    bar = axes.figure.colorbar(mesh, ax=axes, fraction=0.2, pad=0.03)
+    bar.set_label(measured.attrs["long_name"], fontsize="small")
+    bar.ax.tick_params(labelsize="small")
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
     if "fit" in scan:
         axes.plot(x / across, scan["fit"] / up, c="white", lw=0.8)
@@ -99,4 +109,4 @@ def _clouds(axes: "Axes", scan: "Dataset") -> None:
     axes.set(xlabel="I", ylabel="Q")
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=5)
-    axes.legend(fontsize="small", markerscale=5, loc="upper right")
+    axes.legend(fontsize="x-small", markerscale=5, loc="upper right")

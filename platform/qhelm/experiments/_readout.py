@@ -134,7 +134,8 @@ def _tune(bench: Bench) -> Measuring[ReadoutResult]:
     lines = [_divide(each) for each in np.moveaxis(shots, -1, 0)]
     fidelities = np.array([line.fidelity.value for line in lines])
     best = lines[fidelities.argmax()].fidelity
-    good = np.flatnonzero(fidelities >= best.value - 3 * best.error)
+    # The best of ten is lucky by two errors, and the one it is compared with has its own.
+    good = np.flatnonzero(fidelities >= best.value - 5 * best.error)
     # Unless it stays when it can, noise walks the amplitude away over repeated calibrations.
     chosen = next((at for at in good if _FACTORS[at] == 1), good[len(good) // 2])
     amplitude, axis = float(amplitudes[chosen]), Axis("probe_amplitude", amplitudes)

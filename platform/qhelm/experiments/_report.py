@@ -44,18 +44,18 @@ _HEAD = """<!DOCTYPE html>
       content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: white;
-       max-width: 1440px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+       max-width: 1600px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
 h2 { border-bottom: 1px solid #ccc; margin-top: 1.8em }
 h3 { margin: 1.4em 0 .2em }
 p, ul { margin: .4em 0 }
 small { color: #555; font-weight: normal }
 img { max-width: calc(100vw - 3em); height: auto }
 .wide { overflow-x: auto }
-.findings { display: flex; flex-wrap: wrap; column-gap: 3em }
+.findings { display: flex; flex-wrap: wrap; column-gap: 2em }
 section { width: min-content; min-width: min(100%, 30em); max-width: 100% }
 table { border-collapse: collapse; margin: .6em 0; font-variant-numeric: tabular-nums }
 th, td { text-align: left; padding: .15em 1.2em .15em 0; border-bottom: 1px solid #e6e6e6;
-         overflow-wrap: normal }
+         white-space: nowrap }
 a { color: inherit }
 .note { white-space: pre-wrap; border-left: 3px solid #ccc; padding-left: .8em }
 .done { color: #176b2c }
@@ -114,7 +114,8 @@ def _overview(record: Calibration) -> Iterator[str]:
         "p",
         f"Started {record.started:%Y-%m-%d %H:%M %z} with qhelm {record.version}; measured for "
         f"{sum(record.seconds.values()):.0f} s at {record.options.nshots} shots a point. Errors "
-        "are one standard deviation of the fit.",
+        "are one standard deviation of the fit. In the plots, dots are data, solid curves are fits, "
+        "and red marks what was chosen; a signal is a distance in the IQ plane.",
     )
     if record.note:
         yield _tag("p", record.note, class_="note")

@@ -55,6 +55,9 @@ class Estimate(NamedTuple):
         if not 0 < error < math.inf:
             return f"{value:.6g} {unit}".rstrip()
         digits = min(12, max(0, 1 - math.floor(math.log10(error))))
+        if not unit and 0 < abs(value) < 0.01 and digits > 4:
+            power = math.floor(math.log10(max(abs(value), error)))
+            return f"({Estimate(value / 10**power, error / 10**power)})e{power}"
         if digits > 4 and scale > 1:
             finer, small = scaled_unit(self.error, self.unit)
             return f"{value:.{digits}f} {unit} ± {float(f'{self.error / finer:.2g}'):g} {small}"

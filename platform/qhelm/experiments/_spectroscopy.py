@@ -119,6 +119,13 @@ def _routine(bench: Bench, level: int, reach: float) -> Measuring[SpectroscopyRe
         f"the line at {wide.frequency / 1e9:.4f} GHz fades under a weaker, longer tone; if it is "
         "the two-photon transition, the qubit lies half its anharmonicity higher",
     )
+    # One that is driven too hard to fade still counts its detuning twice, so it is half as wide.
+    narrow = fit_line(tone._replace(duration=2 * tone.duration), near.frequencies, near.signal)
+    require(
+        narrow.scatter > 0.8 * near.curve.scatter,
+        f"the line at {near.frequency / 1e9:.4f} GHz is as narrow as only a two-photon transition "
+        "is; the qubit lies half its anharmonicity higher",
+    )
     near.curve.confirm("line")
     return SpectroscopyResult(
         frequency=Estimate(near.frequency, near.curve.errors[0], "Hz"),
