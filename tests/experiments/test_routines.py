@@ -250,8 +250,20 @@ def test_a_doubtful_cz_updates_nothing(transmon2, routine, fault, reason):
 
 @pytest.mark.parametrize(
     "name",
-    "resonator_spectroscopy qubit_spectroscopy sweet_spot rabi readout_tuning "
-    "ramsey drag fine_amplitude t1 echo cz_chevron cz_phases".split(),
+    [
+        "resonator_spectroscopy",
+        "qubit_spectroscopy",
+        "sweet_spot",
+        "rabi",
+        "readout_tuning",
+        "ramsey",
+        "drag",
+        "fine_amplitude",
+        "t1",
+        "echo",
+        "cz_chevron",
+        "cz_phases",
+    ],
 )
 def test_nothing_is_found_in_the_noise_of_a_mock(mock, name):
     results = getattr(routines, name)(mock, nshots=200).values()

@@ -99,7 +99,7 @@ def _divide(shots: ComplexArray) -> _Divide:
     tilt = 1.25 * turned.imag.std(axis=1).mean() * np.sqrt(2 / count) / max(abs(apart), 1e-300)
     return _Divide(
         Estimate(float(right[chosen]), float(error)),
-        Estimate(float(cuts[chosen]), float(np.ptp(cuts[good]) / 2)),
+        Estimate(float(cuts[chosen]), float(np.ptp(cuts[good]) + cuts[1] - cuts[0]) / 2),
         Estimate(angle, float(min(tilt, np.pi)), "rad"),
     )
 

@@ -114,8 +114,8 @@ def _overview(record: Calibration) -> Iterator[str]:
         "p",
         f"Started {record.started:%Y-%m-%d %H:%M %z} with qhelm {record.version}; measured for "
         f"{sum(record.seconds.values()):.0f} s at {record.options.nshots} shots a point. Errors "
-        "are one standard deviation of the fit. In the plots, dots are data, solid curves are fits, "
-        "and red marks what was chosen; a signal is a distance in the IQ plane.",
+        "are one standard deviation of the fit. In the plots, dots are data, curves are fits, and "
+        "red marks what was chosen; a signal is a distance in the IQ plane.",
     )
     if record.note:
         yield _tag("p", record.note, class_="note")
