@@ -1,13 +1,15 @@
 """A connection that names its instrument in errors, and opens again after it was lost."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any
-from uuid import uuid4
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, PrivateAttr
 
 from qhelm_parameters._errors import InstrumentError, InstrumentTimeoutError, QhelmError
+
+from .._bias import BiasSource
+from .._instrument import Instrument
 
 
 class VisaFields(BaseModel):
@@ -18,11 +20,6 @@ class VisaFields(BaseModel):
     timeout: float = Field(default=5.0, gt=0, allow_inf_nan=False)
     """For each answer, in seconds."""
     exclusive: bool = True
-
-
-def qcodes_name() -> str:
-    """QCoDeS wants an identifier that is unique in the process, which a runcard's names are not."""
-    return f"qhelm_{uuid4().hex}"
 
 
 class Session:
@@ -66,8 +63,30 @@ class Session:
                 device.close()
 
 
-def opened(session: Session | None, signature: str) -> Session:
-    """An instrument's session, or an error if it has none."""
-    if session is None:
-        raise InstrumentError(f"{signature} is not connected")
-    return session
+class Connected(Instrument):
+    """An instrument that has a session while it is connected."""
+
+    _session: Session | None = PrivateAttr(None)
+
+    def _open_device(self) -> Any:
+        raise NotImplementedError
+
+    def connect(self) -> None:
+        self._session = self._session or Session(self.signature, self._open_device).open()
+
+    def _close(self) -> None:
+        session, self._session = self._session, None
+        if session:
+            session.close()
+
+    def _device(self) -> AbstractContextManager[Any]:
+        if self._session is None:
+            raise InstrumentError(f"{self.signature} is not connected")
+        return self._session.device()
+
+
+class ConnectedBias(Connected, BiasSource):
+    """A bias source with a session."""
+
+    def close(self) -> None:
+        self._close()

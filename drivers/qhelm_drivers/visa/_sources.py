@@ -3,23 +3,23 @@
 import io
 from contextlib import redirect_stdout
 from typing import Any, Literal
-
-from pydantic import PrivateAttr
+from uuid import uuid4
 
 from qhelm_parameters._errors import InputError, InstrumentError, brief
 
-from .._bias import BiasSource
 from .._oscillator import LocalOscillator
-from ._session import Session, VisaFields, opened, qcodes_name
+from ._session import ConnectedBias, Session, VisaFields
 
 _SGS_RANGES = {"frequency": (1e6, 20e9), "power": (-120, 25)}
 _SGS_RESOLUTION = 0.011
 
 
 def _open_driver(driver: Any, address: str, fields: VisaFields) -> Any:
+    # QCoDeS wants an identifier that is unique in the process, which a runcard's names are not.
+    name = f"qhelm_{uuid4().hex}"
     # The drivers greet on standard output, which would spoil a command's JSON.
     with redirect_stdout(io.StringIO()):
-        return driver(qcodes_name(), address, visalib=fields.visalib, timeout=fields.timeout)
+        return driver(name, address, visalib=fields.visalib, timeout=fields.timeout)
 
 
 class SGS100A(VisaFields, LocalOscillator):
@@ -67,26 +67,21 @@ class _Generator:
         self._session.close()
 
 
-class GS200(VisaFields, BiasSource):
+class GS200(VisaFields, ConnectedBias):
     """A bias in volts or amperes. Its mode and range are checked, and never changed."""
 
     mode: Literal["VOLT", "CURR"]
 
-    _session: Session | None = PrivateAttr(None)
-
-    def connect(self) -> None:
+    def _open_device(self) -> Any:
         from qcodes.instrument_drivers.yokogawa import YokogawaGS200
 
-        def open_device() -> Any:
-            device = _open_driver(YokogawaGS200, self.address, self)
-            try:
-                self._check_device(device)
-            except BaseException:
-                device.close()
-                raise
-            return device
-
-        self._session = self._session or Session(self.signature, open_device).open()
+        device = _open_driver(YokogawaGS200, self.address, self)
+        try:
+            self._check_device(device)
+        except BaseException:
+            device.close()
+            raise
+        return device
 
     def _check_device(self, device: Any) -> None:
         # Changing either makes the output jump, so that is left to a person.
@@ -101,18 +96,13 @@ class GS200(VisaFields, BiasSource):
             )
 
     def read_level(self) -> float:
-        with opened(self._session, self.signature).device() as device:
+        with self._device() as device:
             return float(device.output_level()) if device.state() else 0.0
 
     def write_level(self, level: float) -> None:
-        with opened(self._session, self.signature).device() as device:
+        with self._device() as device:
             if not device.state():
                 # It would come on at whatever level it last had.
                 device.output_level(0.0)
                 device.on()
             device.output_level(level)
-
-    def close(self) -> None:
-        session, self._session = self._session, None
-        if session:
-            session.close()

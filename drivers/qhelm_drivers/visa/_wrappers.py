@@ -9,33 +9,12 @@ from pydantic import PrivateAttr
 
 from qhelm_parameters._errors import InputError, brief, suggestion
 
-from .._bias import BiasSource
-from .._instrument import Instrument
-from ._session import Session, VisaFields, opened
+from ._session import Connected, ConnectedBias, VisaFields
 
 _WORD = re.compile(r"[A-Za-z0-9_.+-]{1,64}")
 
 
-class _Connected(Instrument):
-    _session: Session | None = PrivateAttr(None)
-
-    def _open_device(self) -> Any:
-        raise NotImplementedError
-
-    def connect(self) -> None:
-        self._session = self._session or Session(self.signature, self._open_device).open()
-
-    def close(self) -> None:
-        """Close the connection, leaving the outputs as they are."""
-        session, self._session = self._session, None
-        if session:
-            session.close()
-
-    def _device(self) -> Any:
-        return opened(self._session, self.signature).device()
-
-
-class _Settings(_Connected):
+class _Settings(Connected):
     """Sends each field of its config when that has changed."""
 
     _sent: dict[str, Any] = PrivateAttr(default_factory=dict)
@@ -63,10 +42,10 @@ class _Settings(_Connected):
 
     def disconnect(self) -> None:
         self._sent = {}
-        self.close()
+        self._close()
 
 
-class _Qcodes(_Connected):
+class _Qcodes(Connected):
     create: Callable[[], Any]
     """Makes the QCoDeS instrument at each connect. It is closed at each disconnect."""
     exclusive: bool = True
@@ -94,7 +73,7 @@ class QcodesInstrument(_Qcodes, _Settings):
         _parameter(device, target).set(value)
 
 
-class QcodesBias(_Qcodes, BiasSource):
+class QcodesBias(_Qcodes, ConnectedBias):
     """A bias on a QCoDeS parameter that can be read back."""
 
     parameter: str
@@ -112,7 +91,7 @@ class QcodesBias(_Qcodes, BiasSource):
             _parameter(device, self.parameter).set(level)
 
 
-class _Scpi(VisaFields, _Connected):
+class _Scpi(VisaFields, Connected):
     termination: str = "\n"
 
     def _open_device(self) -> Any:
@@ -165,7 +144,7 @@ class ScpiInstrument(_Scpi, _Settings):
         device.query("*OPC?")
 
 
-class ScpiBias(_Scpi, BiasSource):
+class ScpiBias(_Scpi, ConnectedBias):
     """A bias that one SCPI command sets and one reads."""
 
     command: str
