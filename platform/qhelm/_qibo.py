@@ -29,7 +29,7 @@ class QiboCompiler:
     """Takes rules as Qibolab's compiler does: by gate class, and with the natives as argument."""
 
     def __init__(self) -> None:
-        self.rules: dict[type, QiboRule] = {}
+        self._rules: dict[type, QiboRule] = {}
 
     def register(self, gate: type) -> Callable[[QiboRule], QiboRule]:
         """Decorate `rule(gate, natives)`.
@@ -41,7 +41,7 @@ class QiboCompiler:
             raise InputError(f"register takes a Qibo gate class, got {brief(gate)}")
 
         def add(rule: QiboRule) -> QiboRule:
-            self.rules[gate] = rule
+            self._rules[gate] = rule
             return rule
 
         return add
@@ -49,8 +49,8 @@ class QiboCompiler:
     def _for(self, platform: Platform) -> Compiler:
         """The platform's rules with these added."""
         compiler = Compiler()
-        compiler.rules.update(platform.compiler.rules)
-        for kind in self.rules:
+        compiler._rules.update(platform.compiler._rules)
+        for kind in self._rules:
             compiler.register(NAMES.get(kind, kind.__name__))(self._adapted(kind))
         return compiler
 
@@ -69,7 +69,7 @@ class QiboCompiler:
                 context = natives.single_qubit[qubits[0]]
             else:
                 context = natives.two_qubit[qubits[0], qubits[1]]
-            return self.rules[kind](kind(*indices, *operation.params), context)
+            return self._rules[kind](kind(*indices, *operation.params), context)
 
         return rule
 
@@ -79,8 +79,7 @@ class Outcomes(MeasurementOutcomes):  # type: ignore[misc]
 
     def __init__(self, measurements: list[Any], backend: Any, result: CircuitResult) -> None:
         super().__init__(measurements, backend, nshots=len(result.samples))
-        self.result = result
-        """The same shots as qhelm has them, with the native circuit."""
+        self._shots = result.samples
         own = []
         for gate, (name, _) in zip(measurements, result.circuit.registers, strict=True):
             # A gate's own result is overwritten when its circuit runs again.
@@ -98,7 +97,7 @@ class Outcomes(MeasurementOutcomes):  # type: ignore[misc]
 
     def probabilities(self, qubits: Iterable[int] | None = None) -> Any:
         """Of all the bits in order, or of the last measurements of some wires."""
-        samples = self.result.samples
+        samples = self._shots
         if qubits is not None:
             qubits = list(qubits)
             if missing := [qubit for qubit in qubits if qubit not in self._columns]:
@@ -135,7 +134,7 @@ class QhelmBackend(NumpyBackend):  # type: ignore[misc]
         offered = {gate.name for gate in self._spec().gates}
         offered |= {"z"} if "rz" in offered else set()
         kinds = [kind for kind, name in NAMES.items() if name in offered]
-        return [kind.__name__ for kind in dict.fromkeys([*kinds, *self.compiler.rules])]
+        return [kind.__name__ for kind in dict.fromkeys([*kinds, *self.compiler._rules])]
 
     def _spec(self) -> DeviceSpec:
         return derived_spec(self.platform, self.compiler._for(self.platform))
@@ -161,7 +160,7 @@ class QhelmBackend(NumpyBackend):  # type: ignore[misc]
             if not isinstance(initial_states, qibo.Circuit):
                 raise InputError("a processor starts in 0; give the initial state as a circuit")
             circuits = [initial_states + circuit for circuit in circuits]
-        opaque = self.compiler.rules.keys() - NAMES.keys()
+        opaque = self.compiler._rules.keys() - NAMES.keys()
         loaded = [from_qibo(circuit, opaque)._with(physical=True) for circuit in circuits]
         compiler = self.compiler._for(self.platform)
         results = run(self.platform, compiler, loaded, None, False, 0, {"nshots": nshots})

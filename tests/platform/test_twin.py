@@ -108,6 +108,13 @@ def test_a_twin_is_saved_as_a_runcard(command):
     assert command("check", "lab-twin")[0] == 0
 
 
+def test_a_file_with_a_chip_keeps_it_and_its_twin_shows_as_briefly_as_any_platform(transmon2):
+    transmon2.dump("lab")
+    made = twin("lab")
+    assert (made.parameters, made.assumed, made.unmatched) == (transmon2.parameters, [], [])
+    assert repr(made).startswith("<Twin 'lab': 2 qubits")
+
+
 def test_a_broken_calibration_file_is_named():
     Path(lab(), "calibration.json").write_text('{"single_qubits": {')
     with pytest.raises(InputError, match="calibration.json.*truncated"):

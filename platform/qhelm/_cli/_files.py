@@ -78,7 +78,7 @@ def _new_twin(lab: Path, folder: Path | None, as_json: bool) -> None:
     require_empty(folder := folder or Path(f"{lab.resolve().stem}-twin"))
     save_twin(made := twin(lab), folder)
     if as_json:
-        print_json({"folder": folder, **made.account()})
+        print_json({"folder": folder, **made._account()})
         return
     for label, notes in (("assumed", made.assumed), ("unmatched", made.unmatched)):
         for note in notes:

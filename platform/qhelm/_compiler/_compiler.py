@@ -13,6 +13,7 @@ from qhelm_parameters._errors import brief
 from qhelm_parameters._instructions import Instruction
 
 from .._circuits import Circuit, Operation
+from .._circuits._gates import gate_matrix
 from .._circuits._operation import Name, final_measurements, is_gate, needs_a_pair, refuse_unbound
 from .._circuits._spellings import respelled
 from ._calibrated import PAIR_GATES, ROTATIONS, calibrated
@@ -41,18 +42,18 @@ class Compiler:
     """A platform's own rules, which add to the built-in ones or replace them."""
 
     def __init__(self) -> None:
-        self.rules: dict[str, Rule] = {}
+        self._rules: dict[str, Rule] = {}
         self._last: tuple[object, Lowering] | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Compiler, (), {"rules": self.rules}
+        return Compiler, (), {"_rules": self._rules}
 
     def _lowering(self, platform: "Platform") -> "Lowering":
         """The last one, if all that it read is unchanged. Gates and wiring can change in place."""
         natives = platform.natives
         state = (
             id(platform),
-            dict(self.rules),
+            dict(self._rules),
             dict(platform.parameters.configs),
             platform.channels,
             [
@@ -81,7 +82,7 @@ class Compiler:
             raise InputError(f"register takes a gate's name, such as 'h', got {brief(name)}")
 
         def add(rule: Rule) -> Rule:
-            self.rules[name] = rule
+            self._rules[name] = rule
             return rule
 
         return add
@@ -91,7 +92,7 @@ class Lowering:
     """Compiles circuits for one state of a platform, working out each gate's pulses once."""
 
     def __init__(self, platform: "Platform", compiler: Compiler, updates: Updates = ()) -> None:
-        self._platform, self._rules = platform, compiler.rules
+        self._platform, self._rules = platform, compiler._rules
         self._lines = Lines(platform, updates)
         self._blocks: dict[tuple[str, tuple[Name, ...]], Block] = {}
         self._plain: dict[tuple[str, tuple[Name, ...]], Block] = {}
@@ -206,7 +207,7 @@ class Lowering:
             schedule.play(block)
             return
         size = np.abs(operation.matrix())
-        if np.allclose(size, np.eye(4)[[0, 2, 1, 3]]):
+        if np.allclose(size, gate_matrix("swap")):
             schedule.exchange(block, *operation.qubits)
         elif True in block.modulated or np.allclose(size, np.eye(4)):
             schedule.play(block)

@@ -32,9 +32,9 @@ def derived_spec(platform: "Platform", compiler: Compiler) -> DeviceSpec:
     found["reset"] = _resets(platform, found["measure"].keys() & found["gpi"].keys(), singles)
     found["id"] = found["delay"] = dict.fromkeys(singles, 0)
     gates, targets = [], []
-    for name in dict.fromkeys([*found, *compiler.rules]):
+    for name in dict.fromkeys([*found, *compiler._rules]):
         durations = found.get(name, {})
-        if name in compiler.rules:
+        if name in compiler._rules:
             on_pairs = name in GATES and GATES[name].qubits == 2
             durations = dict.fromkeys(pairs if on_pairs else singles, 0)
         if not durations:

@@ -20,7 +20,7 @@ from ._layout import as_source, lay_out
 NOTES_NAME = "twin.json"
 
 
-@dataclass
+@dataclass(repr=False)
 class Twin(Platform):
     """An emulated platform, with an account of how it was made."""
 
@@ -29,7 +29,7 @@ class Twin(Platform):
     unmatched: list[Problem] = field(default_factory=list)
     """Each gate or figure on file that the twin does not reproduce."""
 
-    def account(self) -> dict[str, list[dict[str, str]]]:
+    def _account(self) -> dict[str, list[dict[str, str]]]:
         """Both lists as JSON data."""
         lists = {"assumed": self.assumed, "unmatched": self.unmatched}
         return {name: [note._asdict() for note in notes] for name, notes in lists.items()}
@@ -39,7 +39,8 @@ def twin(path: str | PathLike[str]) -> Twin:
     """An emulated platform for a lab's `parameters.json`, or the folder that holds it.
 
     Qibocal's `calibration.json` is read too if it lies beside that file. The lab's names, channels,
-    pulses and thresholds stay; the chip is fitted so that they work as calibrated.
+    pulses and thresholds stay; the chip is fitted so that they work as calibrated. A file that
+    already has a `hamiltonian` keeps it.
     """
     # They need SciPy.
     from ._readouts import match_readouts
@@ -74,4 +75,4 @@ def save_twin(made: Twin, folder: Path) -> None:
     require_empty(folder)
     made.dump(folder)
     (folder / PLATFORM).write_text(as_source(made), "ascii")
-    (folder / NOTES_NAME).write_text(json.dumps(made.account(), indent=4) + "\n", "ascii")
+    (folder / NOTES_NAME).write_text(json.dumps(made._account(), indent=4) + "\n", "ascii")
