@@ -5,6 +5,7 @@ import cirq
 import numpy as np
 import pytest
 import qiskit
+import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from qiskit.circuit.random import random_circuit
@@ -13,6 +14,7 @@ from qiskit.quantum_info import Operator
 from circuit_support import QASM2, QASM3, UNITARY_GATES, assert_same_unitary, circuits
 from qhelm import Circuit, InputError, Operation
 from qhelm._circuits._gates import GATES
+from support import SAMPLES
 
 BELL = QASM2 + "// θ\nqreg q[2];\ncreg c[2];\nh q[0];\ncx q[0], q[1];\nmeasure q -> c;\n"
 BELL3 = QASM3 + "qubit[2] q;\nbit[2] c;\n/* θ\n */ h q[0];\ncx q[0], q[1];\nc = measure q;\n"
@@ -238,3 +240,29 @@ def test_the_ways_to_test_one_bit(declaration, bit, test, value):
 def test_other_conditions_are_refused_with_their_line(test):
     with pytest.raises(InputError, match=r"line 3: a condition on .* is not supported"):
         Circuit.load(QASM3 + f"qubit q; bit[2] c; if ({test}) x q;")
+
+
+def test_the_stored_note_of_qubit_names_still_opens():
+    circuit = Circuit.load(SAMPLES / "circuit1.qasm")
+    assert circuit == Circuit([("cx", ("A1", "4_2")), ("measure", "4_2")])
+    assert circuit.physical
+
+
+def test_functions_of_a_parameter_are_written_by_their_openqasm_names():
+    a = sympy.Symbol("a")
+    angle = sympy.asin(a) + sympy.acos(a / 2) * sympy.atan(a) - sympy.sqrt(a) * sympy.exp(-a)
+    text = Circuit([("rx", 0, angle)]).to_qasm()
+    constant = text.replace("input float[64] a;", "const float[64] a = 0.3;")
+    (read,) = Circuit.load(constant)
+    assert read.params == pytest.approx((float(angle.subs(a, 0.3)),))
+
+
+@pytest.mark.parametrize("expression", ["Abs(a)", "Max(a, 1)", "I * a", "sinh(a)", "a + oo"])
+def test_an_expression_that_openqasm_lacks_is_refused(expression):
+    with pytest.raises(InputError, match="cannot hold the expression"):
+        Circuit([("rx", 0, sympy.sympify(expression))]).to_qasm()
+
+
+def test_a_conditional_measurement_overwrites_the_bit_that_it_tests_last():
+    text = Circuit([("measure", 0, (), 0), ("measure", (0, 1), (), (0, 1), (0, 1))]).to_qasm()
+    assert [each.bits for each in Circuit.load(text) if each.condition] == [(1,), (0,)]

@@ -22,6 +22,8 @@ else end euler exp extern false float for gate gphase if im in include input int
 measure mutable negctrl nop opaque output phase pi pow pragma qreg qubit readonly reset return sin
 sizeof sqrt stretch switch tan tau true u0 u1 u2 u3 uint void while"""
 _RESERVED = {*_KEYWORDS.split(), *GATES}
+# By SymPy's names.
+_EXPRESSIBLE = ("Add", "Mul", "Pow", "sin", "cos", "tan", "exp", "log", "asin", "acos", "atan")
 
 
 def write_qasm(circuit: Circuit, version: int | None) -> str:
@@ -117,7 +119,14 @@ class _Writer:
         import sympy
 
         renamed = {s: sympy.Symbol(self.inputs[str(s)]) for s in param.free_symbols}
-        return str(sympy.N(param.xreplace(renamed), 17))
+        expression = sympy.N(param.xreplace(renamed), 17)
+        for part in sympy.preorder_traversal(expression):
+            plain = part.is_Symbol or (part.is_Number and part.is_finite)
+            if not plain and type(part).__name__ not in _EXPRESSIBLE:
+                raise InputError(
+                    f"OpenQASM cannot hold the expression {param}; bind its parameters first"
+                )
+        return re.sub(r"\ba(sin|cos|tan)\(", r"arc\1(", str(expression))
 
     def _guard(self, operation: Operation) -> str:
         if operation.condition is None:
@@ -130,7 +139,10 @@ class _Writer:
     def _statements(self, operation: Operation) -> Iterator[str]:
         qubits = [f"{self.register}[{self.wires[qubit]}]" for qubit in operation.qubits]
         if operation.name == "measure":
-            for qubit, bit in zip(qubits, operation.bits, strict=True):
+            # Each statement tests the condition anew, so the bit that it tests is written last.
+            tested = operation.condition and operation.condition[0]
+            pairs = zip(qubits, operation.bits, strict=True)
+            for qubit, bit in sorted(pairs, key=lambda pair: pair[1] == tested):
                 into = "{}[{}]".format(*self.bits[bit])
                 old = self.version == 2
                 yield f"measure {qubit} -> {into};" if old else f"{into} = measure {qubit};"
