@@ -245,8 +245,5 @@ def make_engine(group: Group) -> Engine:
             f"{states * MAX_JUMPERS * 48 / 2**30:.3g} GiB; the limit is {MAX_STATES} states. Lower "
             "transmon_levels, entangle fewer qubits, or raise the controller's tolerance"
         )
-    return (
-        DensityEngine(group)
-        if states <= (2 * WHOLE_STATES if count < 3 else WHOLE_STATES)
-        else VectorEngine(group)
-    )
+    small = states <= (2 * WHOLE_STATES if count < 3 else WHOLE_STATES)
+    return DensityEngine(group) if small else VectorEngine(group)

@@ -134,7 +134,7 @@ class Grouper:
                 busy_until = max(busy_until, bounds(plays[-1].start + plays[-1].duration)[1])
             if not line.is_drive:
                 swings = [line.gain * end for play in plays for end in self._swing(play)]
-                low, high = low + least + min(0, *swings, 0), high + most + max(0, *swings, 0)
+                low, high = low + least + min([0, *swings]), high + most + max([0, *swings])
             elif plays:
                 rabi = abs(2 * line.gain) * max(
                     abs(e) for play in plays for e in bounds(play.amplitude)
@@ -142,11 +142,10 @@ class Grouper:
                 time = sum(bounds(play.duration)[1] for play in plays)
                 tones.append((least / RAD_PER_NS, most / RAD_PER_NS, rabi / RAD_PER_NS, time))
                 # Crosstalk excites as far as its area, or its detuning, lets it.
-                resting = (
-                    transmon.frequency_at(sum(bounds(self._wired.bias(name))) / 2) * RAD_PER_NS
-                )
+                resting = self._wired.resting_frequency(name) * RAD_PER_NS
                 reach = min(time / 2, 1 / max(least - resting, resting - most, 1e-9))
                 excitation += (rabi * reach) ** 2 if line.is_crosstalk else 1.0
+        # The frequency has an extreme at every half flux quantum from the sweet spot.
         turning = np.arange(
             math.ceil(2 * (low - transmon.sweetspot)), 2 * (min(high, low + 1) - transmon.sweetspot)
         )
@@ -185,13 +184,8 @@ class Grouper:
             if g:
                 exchange = max(exchange, excited[name] * 4 * g**2 / (gap**2 + 4 * g**2))
             if both and g and chip.transmon_levels > 2:
-                exchange = max(
-                    exchange,
-                    both
-                    * 8
-                    * g**2
-                    / (_gap(here.low + alpha, here.high + alpha, there) ** 2 + 8 * g**2),
-                )
+                gap_to_2 = _gap(here.low + alpha, here.high + alpha, there)
+                exchange = max(exchange, both * 8 * g**2 / (gap_to_2**2 + 8 * g**2))
                 detuning = there.high - here.high - alpha
                 zz += 2 * g**2 / math.copysign(max(abs(detuning), g), detuning)
             for low, high, rabi, time in here.tones if g else ():

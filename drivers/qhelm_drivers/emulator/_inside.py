@@ -97,11 +97,9 @@ class Probe:
         ensemble = self._ensemble()
         nodes = np.repeat(np.arange(len(self._node_weights)), count**2)
         branches = ensemble.branches.taken(np.zeros(len(nodes), np.int64), np.ones(len(nodes)))
-        branches.node, branches.state, branches.states = (
-            nodes,
-            np.arange(len(nodes)) % count**2,
-            hermitian,
-        )
+        branches.node = nodes
+        branches.state = np.arange(len(nodes)) % count**2
+        branches.states = hermitian
         (ensemble := Ensemble(runs, branches)).advance(np.array([duration]))
         ends = ensemble.branches.states[ensemble.branches.state].reshape(-1, *hermitian.shape)
         ends = dressed.T @ ends @ dressed

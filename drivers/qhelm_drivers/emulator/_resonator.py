@@ -35,7 +35,7 @@ class _Window(NamedTuple):
     duration: float
 
 
-def resonances(
+def _resonances(
     transmon: Transmon, depth: int, flux: FloatArray, amplitude: FloatArray
 ) -> FloatArray:
     """The resonator's frequency in Hz, with a last axis for the transmon's level."""
@@ -88,11 +88,9 @@ class Response:
             settings, self.setting_of_run = np.unique(settings, axis=0, return_inverse=True)
         self.receiver, self.depth, self._meter, self._rate = receiver, depth, meter, rate
         self._lengths = settings[:, :2]
-        resonator, (amplitude, phase, frequency, flux) = (
-            _resonator(receiver.transmon),
-            settings[:, 2:].T,
-        )
-        detuning = frequency[:, None] - resonances(receiver.transmon, depth, flux, amplitude)
+        resonator = _resonator(receiver.transmon)
+        amplitude, phase, frequency, flux = settings[:, 2:].T
+        detuning = frequency[:, None] - _resonances(receiver.transmon, depth, flux, amplitude)
         self._rates = (resonator.linewidth / 2 + 1j * detuning) * RAD_PER_NS / rate
         self._gains = resonator.gain * amplitude * np.exp(1j * (resonator.phase + phase))
         self._depth_of_dip = resonator.depth * np.exp(1j * resonator.skew)

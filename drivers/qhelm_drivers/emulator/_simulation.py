@@ -66,10 +66,8 @@ class Simulation:
         self, job: Job, group: Group, timelines: list[Timeline], watched_until: float = 0.0
     ) -> None:
         self.group, self.engine, self.scribe = group, make_engine(group), Scribe(group)
-        self._options, self._shape = (
-            job.options.model_copy(update={"updates": []}),
-            job.shape or (1,),
-        )
+        self._options = job.options.model_copy(update={"updates": []})
+        self._shape = job.shape or (1,)
         # With durations innermost, a point can go on from the state of the one before.
         timed = [any("duration" in s.parameter.name for s in level) for level in job.sweepers]
         self._axes = sorted(range(len(self._shape)), key=lambda axis: timed[axis : axis + 1])
@@ -83,10 +81,8 @@ class Simulation:
             places = {at: place for place, at in enumerate(own)}
             self.scribe.write(timeline, places)
             found = list(meters(job, group, timeline, places))
-            alike, spreads = (
-                tuple(meter for meter, _ in found),
-                reaches(group, timeline, watched_until),
-            )
+            alike = tuple(meter for meter, _ in found)
+            spreads = reaches(group, timeline, watched_until)
             key = tuple(meter._replace(probe=_shape_key(meter)) for meter in alike), spreads
             if key not in families:
                 inputs = [make_input(job, group, meter) for meter in alike]
@@ -219,7 +215,7 @@ class Simulation:
             populations = resting_populations(self.group)[None]
             if self._carries_over:
                 ends = durations + (self._options.relaxation_time or 0)
-                populations = carried_over(
+                populations = _carried_over(
                     runs, populations[0], ends, node_weights, self._options._shots(), rng
                 )
             ensemble = start(runs, populations, node_weights, not averaged, rng)
@@ -270,7 +266,7 @@ def _shape_key(meter: Meter) -> Any:
     return probe and (id(probe.pulse.envelope), probe.stretched and probe.pulse.duration)
 
 
-def carried_over(
+def _carried_over(
     runs: Runs,
     resting: FloatArray,
     ends: FloatArray,

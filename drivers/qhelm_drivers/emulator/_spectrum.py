@@ -3,7 +3,6 @@
 import numpy as np
 
 from qhelm_parameters._arrays import FloatArray
-from qhelm_parameters._swept import bounds
 
 from ._system import Group, build_system
 from ._wiring import RAD_PER_NS
@@ -17,10 +16,7 @@ def dressed_states(group: Group) -> tuple[FloatArray, FloatArray]:
     from scipy.optimize import linear_sum_assignment
 
     system = build_system(group, group.names)
-    frequencies = [
-        t.frequency_at(sum(bounds(group.wired.bias(n))) / 2)
-        for n, t in zip(group.names, group.transmons, strict=True)
-    ]
+    frequencies = [group.wired.resting_frequency(name) for name in group.names]
     alphas = [transmon.anharmonicity for transmon in group.transmons]
     diagonal = sum(
         n * (f + alpha * (n - 1) / 2)

@@ -10,7 +10,6 @@ import numpy as np
 
 from qhelm_parameters._arrays import FloatArray, IntArray
 from qhelm_parameters._chip import Transmon
-from qhelm_parameters._swept import bounds
 
 from ._kernels.layout import DETUNING, DRIVE, FLUX, System
 from ._wiring import RAD_PER_NS, Line, Name, Wired
@@ -74,9 +73,8 @@ def build_system(group: Group, part: Sequence[Name] | None = None) -> System:
     ]
     decay, jumps, rates = _dissipator(transmons if part is None else [], levels, strides)
     reached = [*(line.transmon for line in group.lines), *(group.names[at] for at in group.noisy)]
-    kinds = [DRIVE if line.is_drive else FLUX for line in group.lines] + [DETUNING] * len(
-        group.noisy
-    )
+    kinds = [DRIVE if line.is_drive else FLUX for line in group.lines]
+    kinds += [DETUNING] * len(group.noisy)
     return System(
         levels=levels,
         strides=strides,
@@ -134,9 +132,7 @@ def _spectators(group: Group, names: list[Name]) -> Iterator[tuple[int, float, f
     for pair, coupling in chip.pairs.items():
         for inside, outside in (pair, pair[::-1]):
             if inside in names and outside not in group.names and coupling.coupling:
-                frequency = chip.qubits[outside].frequency_at(
-                    sum(bounds(group.wired.bias(outside))) / 2
-                )
+                frequency = group.wired.resting_frequency(outside)
                 yield names.index(inside), coupling.coupling * RAD_PER_NS, frequency * RAD_PER_NS
 
 

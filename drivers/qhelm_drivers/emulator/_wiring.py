@@ -58,6 +58,10 @@ class Wired(NamedTuple):
         )
         return sum(settings, 0.0)
 
+    def resting_frequency(self, transmon: Name) -> float:
+        """In Hz between pulses, with a swept bias at the middle of its range."""
+        return float(self.chip.qubits[transmon].frequency_at(sum(bounds(self.bias(transmon))) / 2))
+
 
 def wire(job: Job) -> Wired:
     """Attach a job's channels to its chip, refusing what the model lacks."""

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate
 from math import isfinite
 from os import PathLike
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -133,6 +134,11 @@ class Circuit:
     def nbits(self) -> int:
         """The number of classical bits."""
         return sum(size for _, size in self.registers)
+
+    def _register_bits(self) -> dict[str, range]:
+        ends = accumulate(size for _, size in self.registers)
+        listed = zip(self.registers, ends, strict=True)
+        return {name: range(end - size, end) for (name, size), end in listed}
 
     @property
     def parameters(self) -> list[str]:

@@ -63,6 +63,11 @@ def side_by_side(first: Any, second: Any) -> ComplexArray:
     return np.asarray(np.multiply.outer(first, second).transpose(0, 2, 1, 3).reshape(4, 4))
 
 
+def exchanged(matrix: ComplexArray) -> ComplexArray:
+    """The matrix of a two-qubit gate with its qubits listed the other way round."""
+    return matrix.reshape(2, 2, 2, 2).transpose(1, 0, 3, 2).reshape(4, 4)
+
+
 def _ising(theta: float, first: Any, second: Any) -> ComplexArray:
     return np.asarray(
         cos(theta / 2) * np.eye(4) - 1j * sin(theta / 2) * side_by_side(first, second)

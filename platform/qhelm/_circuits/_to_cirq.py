@@ -106,22 +106,19 @@ def cirq_gate(operation: Operation) -> Any:
 
 def _whole_registers(circuit: Circuit) -> dict[str, list[Name]]:
     """The qubits of each register that one measurement at the end can fill."""
-    final = final_measurements(circuit.operations)
+    final = (circuit.operations[at] for at in final_measurements(circuit.operations))
     writes = Counter(bit for each in circuit for bit in each.bits)
     last = {
         bit: qubit
-        for at in final
-        for bit, qubit in zip(
-            circuit.operations[at].bits, circuit.operations[at].qubits, strict=False
-        )
+        for each in final
+        for bit, qubit in zip(each.bits, each.qubits, strict=False)
         if writes[bit] == 1
     }
-    whole, start = {}, 0
-    for name, size in circuit.registers:
-        qubits = [last[bit] for bit in range(start, start + size) if bit in last]
-        if len(set(qubits)) == size:
+    whole = {}
+    for name, bits in circuit._register_bits().items():
+        qubits = [last[bit] for bit in bits if bit in last]
+        if len(set(qubits)) == len(bits):
             whole[name] = qubits
-        start += size
     return whole
 
 

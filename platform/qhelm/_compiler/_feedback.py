@@ -1,7 +1,7 @@
 """Resets and gates that depend on a measured bit, as conditional pulses."""
 
-from collections import defaultdict
 from collections.abc import Callable, Mapping
+from functools import partial
 from math import remainder, tau
 from typing import TYPE_CHECKING
 
@@ -14,9 +14,7 @@ from qhelm_parameters import (
     Pulse,
     PulseId,
     PulseSequence,
-    VirtualZ,
 )
-from qhelm_parameters._sequence import turned
 
 from .._circuits._operation import Name
 from ._calibrated import calibrated
@@ -33,18 +31,6 @@ def feedback_latency(platform: "Platform") -> float:
     if (latency := next((each.feedback_latency for each in controllers), None)) is None:
         raise InputError("that needs feedback, which the platform's controller does not have")
     return latency
-
-
-def _without_virtual_zs(sequence: PulseSequence) -> PulseSequence:
-    """The same pulses at the same phases, leaving the frames as they were."""
-    phases: dict[ChannelId, float] = defaultdict(float)
-    pulses = PulseSequence()
-    for channel, each in sequence:
-        if isinstance(each, VirtualZ):
-            phases[channel] += each.phase
-        else:
-            pulses.append((channel, turned(each, phases[channel])))
-    return pulses
 
 
 class Feedback:
@@ -80,7 +66,7 @@ class Feedback:
                 play(self._schedule)
             return
         play(alone := Schedule(self._lines, timed=True))
-        pulses = _without_virtual_zs(alone.sequence)
+        pulses = alone.sequence.to_relative_phases()
         nested = any(isinstance(each, Conditional) for _, each in pulses)
         if pulses.acquisitions or alone.exchanged or nested:
             raise InputError(
@@ -93,13 +79,9 @@ class Feedback:
         on, back = self._wait_for(self._readouts[bit], qubits)
         start, sequence = len(self._schedule.sequence), self._schedule.sequence
         self._schedule.play(Block(pulses, qubits, self._lines, len(qubits) == 2))
+        conditional = partial(Conditional, on=on, latency=self._latency, outcome=outcome, back=back)
         sequence[start:] = [
-            (
-                name,
-                Conditional(pulse=each, on=on, latency=self._latency, outcome=outcome, back=back),
-            )
-            if isinstance(each, Pulse)
-            else (name, each)
+            (name, conditional(pulse=each) if isinstance(each, Pulse) else each)
             for name, each in sequence[start:]
         ]
 
@@ -109,7 +91,7 @@ class Feedback:
         (twice := Schedule(self._lines, timed=False)).play(half_turn)
         # The pulses must also stand in for any virtual Z of their own.
         twice.play(half_turn, -phase / 2 - twice.frames[qubit])
-        return _without_virtual_zs(twice.sequence)
+        return twice.sequence.to_relative_phases()
 
     def _wait_for(self, readout: PulseId, qubits: tuple[Name, ...]) -> tuple[ChannelId, int]:
         """Hold the qubits until a readout is known; give its channel and how many followed it."""

@@ -38,13 +38,10 @@ class CircuitResult:
 
     def register(self, name: str) -> NDArray[np.uint8]:
         """The columns of `samples` that belong to one classical register."""
-        start = 0
-        for known, size in self.circuit.registers:
-            if known == name:
-                return self.samples[:, start : start + size]
-            start += size
-        hint = suggestion(name, dict(self.circuit.registers))
-        raise UnknownNameError(f"there is no register {name!r}. {hint}")
+        registers = self.circuit._register_bits()
+        if name not in registers:
+            raise UnknownNameError(f"there is no register {name!r}. {suggestion(name, registers)}")
+        return self.samples[:, registers[name].start : registers[name].stop]
 
 
 def run(

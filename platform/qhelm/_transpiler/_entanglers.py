@@ -11,7 +11,7 @@ from qhelm_parameters import InputError
 from qhelm_parameters._arrays import ComplexArray
 
 from .._circuits import Operation
-from .._circuits._gates import gate_matrix
+from .._circuits._gates import exchanged, gate_matrix
 from .._circuits._operation import Name
 from .._device._rules import Offer
 from ._pulses import TOLERANCE, Player
@@ -32,8 +32,6 @@ _AXES = {
 ENTANGLERS = (*_AXES, "sqrt_iswap", "sqrt_iswap_inv", "iswap", "syc")
 """In order of preference."""
 
-_EXCHANGED = [0, 2, 1, 3]
-
 
 def entangle(player: Player, qubits: Qubits, matrix: ComplexArray, offers: Sequence[Offer]) -> None:
     """Play a unitary on a coupled pair."""
@@ -43,7 +41,7 @@ def entangle(player: Player, qubits: Qubits, matrix: ComplexArray, offers: Seque
     for offer in sorted(offers, key=lambda offer: not offer.gate.duration_ps):
         name = offer.meaning.gate
         for order in filter(offer.fits, (qubits, qubits[::-1])):
-            oriented = matrix if order == qubits else matrix[_EXCHANGED][:, _EXCHANGED]
+            oriented = matrix if order == qubits else exchanged(matrix)
             if name not in _AXES:
                 steps = _synthesis.in_fixed_gate(oriented, name)
             else:

@@ -40,7 +40,7 @@ TILTS: dict[str, tuple[float | None, Callable[[float, float], Spelling]]] = {
     "sx": (pi / 2, lambda theta, phi: [("rz", (-phi,)), ("sx", ())]),
     "x": (pi, lambda theta, phi: [("rz", (-phi,)), ("x", ())]),
 }
-_IDENTITY = np.eye(2, dtype=complex)
+IDENTITY = np.eye(2, dtype=complex)
 
 
 def tidy(angle: float) -> float:
@@ -57,7 +57,7 @@ class Player:
     def __init__(self, rules: Rules) -> None:
         self.rules = rules
         self.played: list[Operation] = []
-        self._owed: dict[Name, ComplexArray] = defaultdict(lambda: _IDENTITY)
+        self._owed: dict[Name, ComplexArray] = defaultdict(lambda: IDENTITY)
         self._condition: tuple[int, int] | None = None
         self._spellings: dict[object, Operation | None] = {}
         self._tilts = [tilt for name, tilt in TILTS.items() if name in rules.by_gate]
@@ -126,9 +126,8 @@ class Player:
     def axis(self, qubit: Name) -> tuple[float, float]:
         """The polar angle and azimuth at which the circuit's Z axis lies on the device."""
         a, b = self._owed[qubit][0].tolist()
-        return 2 * atan2(abs(b), abs(a)), cmath.phase(a * b.conjugate()) if abs(
-            a * b
-        ) > 1e-12 else 0.0
+        azimuth = cmath.phase(a * b.conjugate()) if abs(a * b) > 1e-12 else 0.0
+        return 2 * atan2(abs(b), abs(a)), azimuth
 
     def to_pole(self, qubit: Name, south: bool = False) -> None:
         """Play pulses until the circuit's Z axis lies along the device's, or against it."""
@@ -180,7 +179,7 @@ class Player:
                 self._play(qubit, [("u", (polar, phi + z - pi / 2, pi / 2 - phi))])
         self.to_pole(qubit)
         self.turn(qubit, self._frame(qubit))
-        self._owed[qubit] = _IDENTITY
+        self._owed[qubit] = IDENTITY
 
     def pass_through(self, operation: Operation) -> None:
         """Add something that is not to be rewritten. Only an unknown gate can notice a frame."""
@@ -189,7 +188,7 @@ class Player:
             (self.to_pole if known else self.settle)(qubit)
         self.played.append(operation)
         if operation.name == "reset" and not operation.condition:
-            self._owed[operation.qubits[0]] = _IDENTITY
+            self._owed[operation.qubits[0]] = IDENTITY
 
     @contextmanager
     def conditional(self, qubits: Sequence[Name], condition: tuple[int, int]) -> Iterator[None]:

@@ -8,14 +8,11 @@ from qhelm_parameters import InputError
 from qhelm_parameters._arrays import ComplexArray
 
 from .._circuits import Circuit, Layout, Operation, _limits
-from .._circuits._gates import side_by_side
+from .._circuits._gates import exchanged, side_by_side
 from .._circuits._operation import Name, final_measurements, is_gate, needs_a_pair
 from ._entanglers import entangle
 from ._placing import Chip, Mapped, relabelled
-from ._pulses import Player
-
-_IDENTITY = np.eye(2, dtype=complex)
-_EXCHANGED = np.ix_([0, 2, 1, 3], [0, 2, 1, 3])
+from ._pulses import IDENTITY, Player
 
 
 def rewritten(
@@ -93,7 +90,7 @@ class _Block:
     def __init__(self, qubits: tuple[Name, ...]) -> None:
         self.qubits = qubits
         self.matrix: ComplexArray = np.eye(4, dtype=complex)
-        self.trailing = [_IDENTITY, _IDENTITY]
+        self.trailing = [IDENTITY, IDENTITY]
 
     def add(self, operation: Operation) -> None:
         matrix = operation.matrix()
@@ -101,9 +98,9 @@ class _Block:
             side = self.qubits.index(operation.qubits[0])
             self.trailing[side] = matrix @ self.trailing[side]
             return
-        oriented = matrix if operation.qubits == self.qubits else matrix[_EXCHANGED]
+        oriented = matrix if operation.qubits == self.qubits else exchanged(matrix)
         self.matrix = oriented @ side_by_side(*self.trailing) @ self.matrix
-        self.trailing = [_IDENTITY, _IDENTITY]
+        self.trailing = [IDENTITY, IDENTITY]
 
 
 def _merged(operations: Sequence[Operation], chip: Chip) -> list[Operation | _Block]:

@@ -56,11 +56,9 @@ class Calibration:
         """An [I, Q]."""
         value = self._at("single_qubits", qubit, *path.split("."))
         parts = [_finite(part) for part in value] if isinstance(value, list) else []
-        return (
-            complex(parts[0], parts[1])
-            if len(parts) == 2 and parts[0] is not None and parts[1] is not None
-            else None
-        )
+        if len(parts) != 2 or parts[0] is None or parts[1] is None:
+            return None
+        return complex(parts[0], parts[1])
 
     def qubits(self) -> list[str]:
         """The names of those that have an entry."""
@@ -88,7 +86,7 @@ class Calibration:
     def voltage_to_flux(self, qubit: int | str) -> float | None:
         """The qubit's own element of the flux crosstalk matrix."""
         try:
-            at = list(self._at("single_qubits")).index(str(qubit))
+            at = self.qubits().index(str(qubit))
             value = float(decode(self._at("flux_crosstalk_matrix"))[at, at])
         except (TypeError, ValueError, IndexError):
             return None

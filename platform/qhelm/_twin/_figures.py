@@ -98,10 +98,7 @@ def _read_spectrum(
 
 
 def _read_coherence(draft: Draft, calibration: Calibration, name: Name) -> dict[str, Any]:
-    t1, ramsey, echo = (
-        time if (time := calibration.positive(name, key)) and 10 < time < 1e8 else None
-        for key in ("t1", "t2", "t2_spin_echo")
-    )
+    t1, ramsey, echo = (calibration.coherence_time(name, k) for k in ("t1", "t2", "t2_spin_echo"))
     if not t1:
         draft.assume(_TYPICAL, "qubits", name, "t1", (0, 1))
     t1 = t1 or _T1

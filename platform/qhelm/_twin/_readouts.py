@@ -19,15 +19,14 @@ _LINEWIDTH = 2e6
 _FIDELITY = 0.95
 _PUNCH_OUT_OVER_PROBE = 3
 _FITTED = ("gain", "phase", "depth", "skew")
+_FITTED_TO_FILE = "fitted to the two clouds on file"
 
 
 def match_readouts(draft: Draft, calibration: Calibration) -> None:
     """Give each qubit that can be read a resonator."""
     for name, qubit in draft.platform.qubits.items():
-        gates, path = (
-            draft.platform.natives.single_qubit[name],
-            ("native_gates", "single_qubit", name, "MZ"),
-        )
+        gates = draft.platform.natives.single_qubit[name]
+        path = ("native_gates", "single_qubit", name, "MZ")
         if not (qubit.acquisition and qubit.probe):
             continue
         if not (probed := carrier(draft, qubit.probe)):
@@ -125,14 +124,12 @@ def _prepared(draft: Draft, name: Name, kind: AcquisitionType) -> np.ndarray:
 def _fit_clouds(draft: Draft, calibration: Calibration, name: Name, channel: str) -> None:
     """The signal is gain · (direct − depth · resonant), which two points determine."""
     config, resonator = draft.platform.config(channel), draft.transmons[name]["resonator"]
-    threshold, axis = (
-        getattr(config, "threshold", 0.0),
-        cmath.exp(1j * getattr(config, "iq_angle", 0.0)),
-    )
+    threshold = getattr(config, "threshold", 0.0)
+    axis = cmath.exp(1j * getattr(config, "iq_angle", 0.0))
     zero, one = (
         calibration.point(name, f"readout.{state}_state") for state in ("ground", "excited")
     )
-    reason = "fitted to the two clouds on file"
+    reason = _FITTED_TO_FILE
     if zero is None or one is None or not (zero * axis).real < threshold < (one * axis).real:
         if zero is not None and one is not None and zero != one:
             draft.mismatch(
@@ -141,10 +138,8 @@ def _fit_clouds(draft: Draft, calibration: Calibration, name: Name, channel: str
                 channel,
                 "threshold",
             )
-        apart, reason = (
-            max(abs(threshold) / 2, 1e-3),
-            "fitted to put the clouds either side of the threshold",
-        )
+        apart = max(abs(threshold) / 2, 1e-3)
+        reason = "fitted to put the clouds either side of the threshold"
         zero, one = ((threshold + side * apart + 2j * apart) / axis for side in (-1, 1))
 
     def solved(linewidth: float) -> dict[str, float]:
@@ -168,7 +163,7 @@ def _fit_clouds(draft: Draft, calibration: Calibration, name: Name, channel: str
 
     # The linewidth is not on file, so take the one that gives the most ordinary dip.
     resonator.update(min((solved(resonator["linewidth"] * k) for k in (1, 0.5, 2)), key=oddness))
-    if oddness(resonator) > 1 and "on file" in reason:
+    if oddness(resonator) > 1 and reason == _FITTED_TO_FILE:
         message = (
             "the clouds on file need a lopsided resonance, whose dip misses the frequency on file"
         )

@@ -15,10 +15,8 @@ def match_relaxation(draft: Draft) -> None:
     for pair, coupling in draft.couplings.items():
         a, b = (draft.transmons[name]["frequency"] for name in pair)
         for name in pair if coupling**2 > _NOTICEABLE_MIXING * (a - b) ** 2 else ():
-            gates, path = (
-                draft.platform.natives.single_qubit[name],
-                ("native_gates", "single_qubit", name),
-            )
+            gates = draft.platform.natives.single_qubit[name]
+            path = ("native_gates", "single_qubit", name)
             if gates.RX and gates.MZ and not draft.is_unplayable(*path, "RX"):
                 with draft.trying(*path, "MZ"):
                     _lengthen(draft, name)
@@ -26,11 +24,10 @@ def match_relaxation(draft: Draft) -> None:
 
 def _lengthen(draft: Draft, name: Name) -> None:
     times = draft.transmons[name]["t1"]
-    wanted, gates, wait = (
-        2 * times["1-2"],
-        draft.platform.natives.single_qubit[name],
-        Delay(duration=0),
-    )
+    # That of level 2 is half the T1 on file, and is never lengthened.
+    wanted = 2 * times["1-2"]
+    gates = draft.platform.natives.single_qubit[name]
+    wait = Delay(duration=0)
     waits, up = np.linspace(0, 4 * wanted, 25).round(), gates.ensure("RX")()
     sequence = up | PulseSequence([(up[0][0], wait)]) | gates.ensure("MZ")()
     sweepers = [[Sweeper(parameter=Parameter.duration, values=waits, pulses=[wait])]]

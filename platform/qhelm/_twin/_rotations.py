@@ -19,10 +19,8 @@ _MOST_ERROR = 0.02
 def match_rotations(draft: Draft) -> None:
     """Fit each qubit's drive to its RX, or else its RX90, and check its other gates."""
     for name, qubit in draft.platform.qubits.items():
-        gates, path = (
-            draft.platform.natives.single_qubit[name],
-            ("native_gates", "single_qubit", name),
-        )
+        gates = draft.platform.natives.single_qubit[name]
+        path = ("native_gates", "single_qubit", name)
         fitted = False
         for gate, turns in _TURNS.items():
             if native := getattr(gates, gate):

@@ -72,10 +72,8 @@ def _flux_to_meet(draft: Draft, swing: _Swing, detuning: float) -> float:
     """The flux at which the mover is `detuning` from the resonance that makes the gate."""
     mover, alpha = draft.transmons[swing.mover], draft.transmons[swing.mover]["anharmonicity"]
     target = draft.bare_frequency(swing.partner) - (alpha if swing.gate == "CZ" else 0) + detuning
-    tuning, floor = (
-        (target - alpha) / (draft.bare_frequency(swing.mover) - alpha),
-        mover["asymmetry"] ** 2,
-    )
+    tuning = (target - alpha) / (draft.bare_frequency(swing.mover) - alpha)
+    floor = mover["asymmetry"] ** 2
     if not floor < tuning**4 < 1:
         raise InputError(f"no flux brings {swing.mover} to the resonance with {swing.partner}")
     return math.acos(math.sqrt((tuning**4 - floor) / (1 - floor))) / math.pi
@@ -86,10 +84,8 @@ def _key(draft: Draft, swing: _Swing) -> tuple[Name, Name]:
 
 
 def _start(draft: Draft, swing: _Swing) -> None:
-    channel, turns = (
-        draft.flux_lines[swing.mover],
-        1 / math.sqrt(8) if swing.gate == "CZ" else 1 / 4,
-    )
+    channel = draft.flux_lines[swing.mover]
+    turns = 1 / math.sqrt(8) if swing.gate == "CZ" else 1 / 4
     draft.couplings[_key(draft, swing)] = min(1e9 * turns / swing.duration, 50e6)
     draft.lines[channel]["voltage_to_flux"] = _flux_to_meet(draft, swing, 0) / swing.height
     draft.assume(f"fitted so that {swing.gate} works", "pairs", _key(draft, swing), "coupling")

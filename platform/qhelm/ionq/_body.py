@@ -137,13 +137,10 @@ def _bits(circuit: Circuit) -> Bits:
 
 
 def _measurement_note(circuit: Circuit, bits: Bits) -> dict[str, str]:
-    records: list[tuple[str, Bits]] = []
-    start = 0
-    for name, size in circuit.registers:
-        records.append((name, bits[start : start + size]))
-        start += size
+    records = [(name, bits[r.start : r.stop]) for name, r in circuit._register_bits().items()]
     whole: list[tuple[str, Bits]] = [("bits", [qubit for qubit in bits if qubit is not None])]
-    sound = start == len(bits) and None not in bits and all(n.isprintable() for n, _ in records)
+    sound = circuit.nbits == len(bits) and None not in bits
+    sound = sound and all(name.isprintable() for name, _ in records)
     for choice in [records, whole] if sound else [whole]:
         text = _RECORD.join(name + _UNIT + ",".join(map(str, qubits)) for name, qubits in choice)
         if len(text) <= _VALUE_LENGTH * _VALUES:

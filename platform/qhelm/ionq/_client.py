@@ -135,16 +135,16 @@ class Job:
         return results if batch else results[0]
 
     def _ended(self, deadline: float, poll: float) -> dict[str, Any]:
-        while (job := self._service.request("GET", self._path, deadline)).get(
-            "status"
-        ) not in _ENDED:
+        while True:
+            job = self._service.request("GET", self._path, deadline)
+            if job.get("status") in _ENDED:
+                return job
             if (left := deadline - time.monotonic()) <= 0:
                 raise InstrumentTimeoutError(
                     f"the IonQ job {self.id!r} is still {self._service.quoted(job.get('status'))}; "
                     "it goes on, so ask for its result again later, or cancel it"
                 )
             time.sleep(min(poll, left))
-        return job
 
     @contextmanager
     def _understood(self) -> Iterator[None]:
