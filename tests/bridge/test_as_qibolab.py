@@ -182,6 +182,9 @@ def test_qibocal_finds_a_calibration_and_no_folder_is_hidden(mock, monkeypatch, 
     assert calibration(as_qibolab(qhelm.create_platform("elsewhere/kept")).name) == {
         "single_qubits": {}
     }
+    Path("elsewhere/kept/calibration.json").write_text("{,}")
+    with pytest.raises(InputError, match="kept.calibration.json"):
+        as_qibolab(qhelm.create_platform("elsewhere/kept"))
     as_qibolab(qhelm.create_platform("fridge"))
     assert qibolab.locate_platform("fridge").samefile("labs/fridge")
     assert len(calibration("fridge")["single_qubits"]) == 5

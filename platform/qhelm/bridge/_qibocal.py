@@ -8,6 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from qhelm_parameters import InputError, _storage
+from qhelm_parameters._json import parse_json
 from qhelm_parameters._text import decode_text, read_bytes
 
 from .._platform import Platform
@@ -69,7 +70,10 @@ def _is_mistaken(own: Path, name: str, found_by_qibolab: Path, reopened: bool) -
 def _calibration(platform: Platform) -> bytes:
     """The file beside the platform's parameters, or else what those say of each qubit."""
     if platform._folder and (file := platform._folder / _FILE).is_file():
-        return decode_text(read_bytes(file), str(file)).encode()
+        text = decode_text(read_bytes(file), str(file))
+        # Qibocal's own complaint would name no file.
+        parse_json(text, str(file))
+        return text.encode()
 
     def setting(channel: str | None, field: str) -> float | None:
         value = getattr(platform.parameters.configs.get(channel or ""), field, None)
