@@ -190,7 +190,7 @@ class Pulse(_Timed):
     def _verdict_key(self) -> object:
         duration, amplitude, phase = self.duration, self.amplitude, self.relative_phase
         if type(duration) is type(amplitude) is type(phase) is float and self.chirp is None:
-            return duration, amplitude, id(self.envelope), math.isfinite(phase)
+            return duration, abs(amplitude) <= 1, id(self.envelope), math.isfinite(phase)
         return id(self)
 
 

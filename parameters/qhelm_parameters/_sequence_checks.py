@@ -16,7 +16,7 @@ from ._ids import ChannelId
 from ._instructions import TIME_RESOLUTION, Instruction, sample_counts
 from ._model import Model, is_blank, judged, models
 from ._sequence import PulseSequence
-from ._swept import Value, bounds, grid
+from ._swept import Swept, Value, bounds, grid
 from ._timeline import Play, Timeline, probe_channel
 
 _FULL_SCALE = 1 + 1e-12
@@ -80,8 +80,13 @@ class SequenceChecker:
         for channel, plays in timeline.plays.items():
             direct = self._channels is not None and type(self._channels.get(channel)) is DcChannel
             for play in plays:
-                key = id(play.pulse.envelope), play.duration, play.amplitude, direct
-                if key in self._bounded and not (play.stretched or (direct and play.phase)):
+                # A waveform that fits still does at any lower amplitude.
+                amplitude: Any = play.amplitude
+                swept = type(amplitude) is Swept
+                key = id(play.pulse.envelope), play.duration, swept and amplitude, direct
+                known: Any = self._bounded.get(key)
+                covered = known and (swept or abs(amplitude) <= abs(known.amplitude))
+                if covered and not (play.stretched or (direct and play.phase)):
                     continue
                 try:
                     self._check_play(play, direct)

@@ -1,13 +1,15 @@
 """The limits that a runcard sets on its outputs, held over a whole sweep."""
 
+from collections import defaultdict
 from collections.abc import Hashable
+from operator import attrgetter
 
 import numpy as np
 
 from qhelm_parameters import ChannelId, DcChannel, InputError, IqChannel, Rectangular
 from qhelm_parameters._instructions import sample_counts
 from qhelm_parameters._job import Job
-from qhelm_parameters._swept import Value, bounds, grid, tabulated
+from qhelm_parameters._swept import Swept, Value, bounds, grid, tabulated
 from qhelm_parameters._timeline import Play
 
 
@@ -36,13 +38,13 @@ def check_limits(job: Job) -> None:
 
 def _swings(job: Job, name: ChannelId, modulated: bool) -> list[Value]:
     """Both extremes of each distinct play, at every point of the sweep."""
-    distinct: dict[Hashable, Play] = {
-        (id(play.pulse.envelope), play.duration, play.amplitude, play.stretched): play
-        for timeline in job.timelines
-        for play in timeline.plays.get(name, ())
-    }
+    alike: dict[Hashable, list[Play]] = defaultdict(list)
+    for play in (play for timeline in job.timelines for play in timeline.plays.get(name, ())):
+        swept = isinstance(play.amplitude, Swept) and play.amplitude
+        stretched_from = play.stretched and play.pulse.duration
+        alike[id(play.pulse.envelope), play.duration, swept, stretched_from].append(play)
     swings, rate = [], job.wiring.sampling_rate
-    for play in distinct.values():
+    for play in (play for plays in alike.values() for play in _extremes(plays)):
         counts = sample_counts(grid(play.duration), rate)
         lengths, where = np.unique(counts, return_inverse=True)
         flat = type(play.pulse.envelope) is Rectangular
@@ -54,6 +56,13 @@ def _swings(job: Job, name: ChannelId, modulated: bool) -> list[Value]:
             for end in extremes.T
         ]
     return swings
+
+
+def _extremes(plays: list[Play]) -> list[Play]:
+    """Of plays that differ at most in an unswept amplitude, the lowest and the highest."""
+    if len(plays) == 1 or isinstance(plays[0].amplitude, Swept):
+        return plays[:1]
+    return [pick(plays, key=attrgetter("amplitude")) for pick in (min, max)]
 
 
 def _hold(name: ChannelId, what: str, value: Value, limits: tuple[float, float]) -> None:

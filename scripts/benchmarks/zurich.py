@@ -5,6 +5,7 @@ python scripts/benchmarks/zurich.py
 """
 
 import time
+from functools import cache
 
 import laboneq.simple as lq
 import numpy as np
@@ -17,9 +18,19 @@ SERIAL, SHOTS, REST_NS = "dev12001", 1024, 100_000
 DRIVE_HZ, DRIVE_LO_HZ, PROBE_HZ, PROBE_LO_HZ = 4.85e9, 4.8e9, 7.1e9, 7e9
 GATE_NS, PROBE_NS = 32, 800
 AMPLITUDES = np.linspace(0, 0.9, 100)
+RANDOM = np.random.default_rng(0)
 # The π and π/2 turns about ±x and ±y, as amplitude and phase.
-GATES = [(amplitude, np.pi / 2 * turns) for amplitude in (0.3, 0.6) for turns in range(4)]
-DRAWS = np.random.default_rng(0).integers(len(GATES), size=(100, 100))
+GATES = np.array([(size, np.pi / 2 * turns) for size in (0.3, 0.6) for turns in range(4)])
+# Sequences of pulses, or None for the sweep. With each, the parts in which LabOne Q is quickest:
+# the waves of random pulses do not fit in fewer than 7.
+EXPERIMENTS = {
+    "Rabi, 100 points": (None, 1),
+    "100 × 100 pulses of random amplitude and phase": (
+        RANDOM.uniform([0.1, 0], [0.9, 2 * np.pi], (100, 100, 2)).tolist(),
+        100,
+    ),
+    "100 × 100 pulses drawn from 8 gates": (RANDOM.choice(GATES, (100, 100)).tolist(), 1),
+}
 
 
 def our_platform() -> qhelm.Platform:
@@ -40,29 +51,27 @@ def our_platform() -> qhelm.Platform:
     return qhelm.Platform("one", qhelm.Parameters(configs=configs), {"rack": rack}, {0: qubit})
 
 
-def our_run(experiment: str) -> tuple[list, list]:
+def our_run(rows: list | None) -> tuple[list, list]:
     shape = qhelm.Gaussian(rel_sigma=1 / 6)
     probe = qhelm.Pulse(duration=PROBE_NS, amplitude=0.1, envelope=qhelm.Rectangular())
 
-    def measured(*pulses: qhelm.Pulse) -> qhelm.PulseSequence:
-        drives = qhelm.PulseSequence(("drive", each) for each in pulses)
+    @cache
+    def gate(size: float, phase: float) -> qhelm.Pulse:
+        return qhelm.Pulse(duration=GATE_NS, amplitude=size, relative_phase=phase, envelope=shape)
+
+    def measured(row: list) -> qhelm.PulseSequence:
+        drives = qhelm.PulseSequence(("drive", gate(*each).new()) for each in row)
         return drives | [("input", qhelm.Readout.from_probe(probe.new()))]
 
-    gates = [
-        qhelm.Pulse(duration=GATE_NS, amplitude=amplitude, relative_phase=phase, envelope=shape)
-        for amplitude, phase in GATES
-    ]
-    if experiment == "random":
-        return [measured(*(gates[at].new() for at in row)) for row in DRAWS], []
-    sweeper = qhelm.Sweeper(
-        parameter=qhelm.Parameter.amplitude, values=AMPLITUDES, pulses=[gates[0]]
-    )
-    return [measured(gates[0])], [[sweeper]]
+    if rows:
+        return list(map(measured, rows)), []
+    rabi, parameter = measured([(0.5, 0.0)]), qhelm.Parameter.amplitude
+    return [rabi], [[qhelm.Sweeper(parameter=parameter, values=AMPLITUDES, pulses=[rabi[0][1]])]]
 
 
-def ours(experiment: str) -> list[float]:
+def ours(run: tuple[list, list]) -> list[float]:
     """The seconds on a new controller, and again once it remembers the SeqC compiler's output."""
-    platform, run, seconds = our_platform(), our_run(experiment), []
+    platform, seconds = our_platform(), []
     for _ in range(2):
         start = time.perf_counter()
         # This makes every check, program, table, wave and binary that `execute` would.
@@ -101,37 +110,40 @@ def their_setup() -> lq.DeviceSetup:
     return setup
 
 
-def their_experiment(experiment: str, setup: lq.DeviceSetup) -> lq.Experiment:
+def their_experiment(setup: lq.DeviceSetup, rows: list | None) -> lq.Experiment:
     lines = setup.logical_signal_groups["q"].logical_signals
     run = lq.Experiment(signals=[lq.ExperimentSignal(n, map_to=line) for n, line in lines.items()])
     gate = lq.pulse_library.gaussian(uid="gate", length=GATE_NS * 1e-9)
     probe = lq.pulse_library.const(uid="probe", length=PROBE_NS * 1e-9, amplitude=0.1)
     weights = lq.pulse_library.const(uid="weights", length=PROBE_NS * 1e-9)
 
-    def measured(name: str, pulses: list) -> None:
-        with run.section(uid=name):
-            # As in qhelm, each shot of each sequence starts at the same phase.
-            run.reset_oscillator_phase()
-            for amplitude, phase in pulses:
-                run.play("drive", gate, amplitude=amplitude, phase=phase)
-        with run.section(play_after=name):
+    def drive(row: list) -> None:
+        # As in qhelm, each shot of each sequence starts at the same phase.
+        run.reset_oscillator_phase()
+        for amplitude, phase in row:
+            run.play("drive", gate, amplitude=amplitude, phase=phase)
+
+    def read(after: str) -> None:
+        with run.section(play_after=after):
             run.play("probe", probe)
-            run.acquire("input", handle=name, kernel=weights)
+            run.acquire("input", handle=after, kernel=weights)
             run.delay("probe", REST_NS * 1e-9)
             run.reserve("drive")
 
     with run.acquire_loop_rt(SHOTS):
-        if experiment == "random":
-            for at, row in enumerate(DRAWS):
-                measured(f"sequence{at}", [GATES[each] for each in row])
-        else:
+        if not rows:
             with run.sweep(parameter=lq.SweepParameter(values=AMPLITUDES)) as amplitude:
-                measured("rabi", [(amplitude, 0.0)])
+                with run.section(uid="rabi"):
+                    drive([(amplitude, 0.0)])
+                read("rabi")
+        for at, row in enumerate(rows or ()):
+            with run.section(uid=f"sequence{at}"):
+                drive(row)
+            read(f"sequence{at}")
     return run
 
 
-def theirs(experiment: str) -> float:
-    run = their_experiment(experiment, setup := their_setup())
+def theirs(setup: lq.DeviceSetup, run: lq.Experiment) -> float:
     start = time.perf_counter()
     compiled = compile_experiment(setup, run, {"LOG_REPORT": False})
     seconds = time.perf_counter() - start
@@ -143,7 +155,12 @@ def theirs(experiment: str) -> float:
 if __name__ == "__main__":
     print("| Experiment | LabOne Q | qhelm | Ratio | qhelm, binaries remembered |")
     print("|---|--:|--:|--:|--:|")
-    for name, title in (("rabi", "Rabi, 100 points"), ("random", "100 × 100 random pulses")):
-        times = [(theirs(name), *ours(name)) for _ in range(20)]
+    for title, (rows, count) in EXPERIMENTS.items():
+        setup, own_run = their_setup(), our_run(rows)
+        parts = [their_experiment(setup, rows and rows[at::count]) for at in range(count)]
+        times = [
+            (sum(theirs(setup, each) for each in parts), *ours(own_run))
+            for _ in range(5 if rows else 30)
+        ]
         peer, own, again = 1e3 * np.min(times, axis=0)
         print(f"| {title} | {peer:.1f} ms | {own:.1f} ms | {peer / own:.1f} | {again:.1f} ms |")

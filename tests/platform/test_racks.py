@@ -1,15 +1,19 @@
 import contextlib
+from itertools import permutations
 
+import numpy as np
 import pytest
 
 from qhelm import (
     Controller,
+    Custom,
     DcChannel,
     ExponentialFilter,
     FluxCrosstalkConfig,
     InputError,
     InstrumentError,
     IqChannel,
+    Rectangular,
     Snz,
 )
 from qhelm_drivers.mock import MockController
@@ -109,3 +113,13 @@ def test_limits_hold_for_the_finished_waveform_over_the_whole_sweep(mock, update
     with pytest.raises(InputError, match=cause) if cause else contextlib.nullcontext():
         mock.execute([sequence], sweepers)
     assert len(controller.played) == (cause is None)
+
+
+@pytest.mark.parametrize("amplitudes", [*permutations([0.1, 0.25, -0.35])])
+def test_one_pulse_too_large_is_found_among_its_like(mock, amplitudes):
+    mock.instruments["dummy"].channels["0/flux"] = DcChannel(limits=(-0.2, 0.5))
+    mock.update({"configs.0/flux.offset": 0.1})
+    flat, tall = Rectangular(), Custom(i_=np.full(20, 3.0), q_=np.zeros(20))
+    for channel, shape, cause in (("0/flux", flat, "reaches -0.25"), ("0/drive", tall, "1.05")):
+        with pytest.raises(InputError, match=cause):
+            mock.execute([seq(*((channel, pulse(20, each, shape)) for each in amplitudes))])
