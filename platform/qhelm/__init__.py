@@ -75,6 +75,7 @@ from qhelm_parameters import (
     Waveform,
 )
 
+from . import data as data
 from . import instruments as instruments
 from . import platform as platform
 from ._circuits import Circuit, Layout, Operation
@@ -88,13 +89,16 @@ from ._runcard import create_platform, load_hardware, locate_platform, reset_par
 from ._transpiler import transpile
 from ._twin import twin
 
-_ON_FIRST_USE = ("benchmarking", "bridge", "experiments", "noise")
+_ON_FIRST_USE = ("benchmarking", "bridge", "experiments", "ionq", "noise", "station", "testing")
 
 if TYPE_CHECKING:
     from . import benchmarking as benchmarking
     from . import bridge as bridge
     from . import experiments as experiments
+    from . import ionq as ionq
     from . import noise as noise
+    from . import station as station
+    from . import testing as testing
     from .benchmarking import random_circuit
 else:
 

@@ -21,7 +21,8 @@ from ._platform import Platform
 from .bridge._entrances import opened_by_qibolab
 
 PLATFORM = "platform.py"
-_SEARCH_VARIABLES = ("QHELM_PLATFORMS", "QIBOLAB_PLATFORMS")
+PLATFORMS_PATH = "QIBOLAB_PLATFORMS"
+_SEARCH_VARIABLES = ("QHELM_PLATFORMS", PLATFORMS_PATH)
 _ALIASES = {"dummy": "mock"}
 
 Place = str | os.PathLike[str]

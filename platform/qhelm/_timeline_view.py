@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qhelm_parameters import ExecutionParameters, PulseSequence, Rectangular
+from qhelm_parameters import PulseSequence, Rectangular
 from qhelm_parameters._arrays import ComplexArray, FloatArray
 from qhelm_parameters._instructions import sample_count
 from qhelm_parameters._swept import Value, at_points, bounds
 from qhelm_parameters._timeline import Play, Timeline
 
-from ._execution import plan
 from ._figures import PLAIN, blank, printable, saved
 
 if TYPE_CHECKING:
@@ -35,9 +34,7 @@ class Event(NamedTuple):
 
 def checked_timeline(platform: "Platform", sequence: PulseSequence) -> Timeline:
     """The timeline that `execute` would play, after the same checks."""
-    hardware = platform.instruments, platform.qubits, platform.couplers
-    parts = plan(*hardware, platform.parameters, [sequence], ExecutionParameters(), []).parts
-    return parts[-1].job.timelines[0]
+    return platform._plan(platform.parameters, [sequence], [], {}).parts[-1].job.timelines[0]
 
 
 def at_point(timeline: Timeline, point: Sequence[int]) -> Timeline:

@@ -4,6 +4,7 @@ from ._hardware import Hardware, initialize_parameters
 from ._platform import Platform
 from ._runcard import (
     PLATFORM,
+    PLATFORMS_PATH,
     create_dummy,
     create_platform,
     load_hardware,
@@ -13,6 +14,7 @@ from ._runcard import (
 
 __all__ = [
     "PLATFORM",
+    "PLATFORMS_PATH",
     "Hardware",
     "Platform",
     "create_dummy",

@@ -22,7 +22,7 @@ from support import pulse, read, seq, sweep
 
 class Leader(MockController):
     def play(self, *arguments):
-        self.follower_was_armed = self.follower.is_armed
+        self.follower_was_armed = self.follower._armed is not None
         return super().play(*arguments)
 
 
@@ -54,7 +54,7 @@ def test_after_a_fault_nothing_stays_armed_and_the_next_run_works(pair, gates, n
     pair.instruments[name].fail(stage)
     with pytest.raises(InstrumentError):
         pair.execute([seq(("0/flux", pulse())) | gates.MZ()])
-    assert not pair.instruments["awg"].is_armed
+    assert pair.instruments["awg"]._armed is None
     assert len(pair.execute([seq(("0/flux", pulse())) | gates.MZ()])) == 1
 
 

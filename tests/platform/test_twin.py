@@ -119,3 +119,8 @@ def test_a_broken_calibration_file_is_named():
     Path(lab(), "calibration.json").write_text('{"single_qubits": {')
     with pytest.raises(InputError, match="calibration.json.*truncated"):
         twin("lab")
+
+
+def test_a_twin_does_not_go_by_the_name_of_its_lab(transmon2):
+    transmon2.dump("lab")
+    assert twin("lab").name == "lab-twin"

@@ -60,11 +60,6 @@ class MockController(_Failing, TimelineController, TriggeredController):
     _STAGES = ("connect", "arm", "play", "timeout", "disconnect")
     _armed: Callable[[], Results] | None = PrivateAttr(None)
 
-    @property
-    def is_armed(self) -> bool:
-        """Whether it is waiting for another controller to start it."""
-        return self._armed is not None
-
     def arm(self, configs: Any, sequences: Any, options: Any, sweepers: Any) -> None:
         self._attempt("arm")
         self._armed = self._compiled(configs, sequences, options, sweepers)

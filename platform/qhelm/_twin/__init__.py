@@ -53,6 +53,8 @@ def twin(path: str | PathLike[str]) -> Twin:
     calibration = Calibration.load(file.with_name("calibration.json"))
     hardware = lay_out(parameters)
     name = file.absolute().parent.name if file.name == "parameters.json" else file.stem
+    # Under the lab's own name, `qq update` would write the twin's fits into the lab's folder.
+    name += "-twin"
     made = Twin(name, parameters, hardware.instruments, hardware.qubits, hardware.couplers)
     if isinstance(parameters.configs.get("hamiltonian"), HamiltonianConfig):
         return made

@@ -12,10 +12,9 @@ from qhelm_parameters._json import parse_json
 from qhelm_parameters._text import decode_text, read_bytes
 
 from .._platform import Platform
-from .._runcard import is_bundled, locate_platform
+from .._runcard import PLATFORMS_PATH, is_bundled, locate_platform
 
 _FILE = "calibration.json"
-_VARIABLE = "QIBOLAB_PLATFORMS"
 
 
 @cache
@@ -32,7 +31,7 @@ def make_findable(platform: Platform, name: str | None, reopened: bool = False) 
     """
     chosen = _folder_name(name or platform.name)
     root = Path(_stand_ins().name)
-    searched = os.environ[_VARIABLE].split(os.pathsep) if _VARIABLE in os.environ else []
+    searched = os.environ[PLATFORMS_PATH].split(os.pathsep) if PLATFORMS_PATH in os.environ else []
     places = (Path(each, chosen) for each in searched)
     found = next((each for each in places if each.exists()), root / chosen)
     if not name and (own := platform._folder) and _is_mistaken(own, chosen, found, reopened):
@@ -46,7 +45,7 @@ def make_findable(platform: Platform, name: str | None, reopened: bool = False) 
             _storage.write(found / _FILE, _calibration(platform))
     if not searched or (found.parent == root and str(root) not in searched):
         # Last, so that it never hides a folder which `qq update` should write to.
-        os.environ[_VARIABLE] = os.pathsep.join([*searched, str(root)])
+        os.environ[PLATFORMS_PATH] = os.pathsep.join([*searched, str(root)])
     return chosen
 
 
