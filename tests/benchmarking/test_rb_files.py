@@ -55,6 +55,11 @@ def edited(path, value):
     return "edited.json"
 
 
+def test_whole_counts_may_have_a_point():
+    floats = edited(["results", "counts", 0], lambda old: {k: float(n) for k, n in old.items()})
+    assert RBData.load(floats) == RBData.load(SAMPLE)
+
+
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
@@ -72,7 +77,7 @@ def edited(path, value):
         (["circuits", 0, "depth"], -2, "circuits.0.depth"),
         (["gates", 0], ["t", [0], []], "is not a Clifford gate|its gates give"),
         (["gates", 0], ["reset", [0], []], "is not a Clifford gate"),
-        (["gates", 0], ["h", [7], []], "has no qubit 7"),
+        (["gates", 0], ["h", [7], []], "gates: .*has no qubit 7"),
         (["results", "counts"], [], "but got counts for 0"),
         (["results", "counts", 2], {"000": 1}, r"counts\[2\]"),
     ],

@@ -1,7 +1,7 @@
 """From operations to Stim's tableaux and circuits. Stim does all the algebra."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import stim
@@ -11,6 +11,7 @@ from qhelm_parameters import InputError
 from .._circuits import Operation
 from .._circuits._gates import alike
 from .._circuits._operation import Name, is_gate, product
+from ..noise._clifford import stim_text
 
 Tableau = Any
 Operations = tuple[Operation, ...]
@@ -75,21 +76,6 @@ def exchange_rank(tableau: Tableau) -> int:
     return {(3, 0): 0, (1, 0): 1, (0, 1): 2, (0, 3): 3}[stay, cross]
 
 
-@cache
-def _stim_names() -> dict[tuple[str, ...], str]:
-    fixed = (g for g in stim.gate_data().values() if g.is_unitary and not g.takes_pauli_targets)
-    return {_key(gate.tableau): gate.name for gate in fixed}
-
-
-def _instructions(tableau: Tableau, places: Sequence[int]) -> str:
-    if name := _stim_names().get(_key(tableau)):
-        return f"{name} {' '.join(map(str, places))}"
-    return "\n".join(
-        f"{each.name} {' '.join(str(places[target.value]) for target in each.targets_copy())}"
-        for each in tableau.to_circuit()
-    )
-
-
 class Simulator:
     """Follows native circuits on some qubits, knowing their gates by the matrices alone."""
 
@@ -139,4 +125,4 @@ class Simulator:
         if not qubits:
             return ""
         tableau = tableau_of(run, qubits)
-        return tableau and _instructions(tableau, [self._places[qubit] for qubit in qubits])
+        return tableau and stim_text(tableau, [str(self._places[qubit]) for qubit in qubits])

@@ -197,6 +197,8 @@ def _counts(at: int, given: Any, size: int) -> dict[str, int]:
     for bits, shots in given.items():
         if not isinstance(bits, str) or len(bits) != size or bits.strip("01"):
             raise InputError(f"counts[{at}]: {brief(bits)} is not a string of {size} bit(s)")
+        if isinstance(shots, float) and shots.is_integer():
+            shots = int(shots)
         if type(shots) is not int or not 0 <= shots <= _checks.SHOTS:
             shots = _checks.whole(f"counts[{at}][{brief(bits)}]", shots, 0, _checks.SHOTS)
         counts[bits] = shots

@@ -114,7 +114,10 @@ def load(path: str | PathLike[str]) -> tuple[RBDesign, RBData | None]:
 def _design(document: _Document) -> RBDesign:
     qubits = tuple(qubit for group in document.groups for qubit in group)
     last = Operation("measure", qubits, (), tuple(range(len(qubits))))
-    table = Circuit([*document.gates, last], qubits=qubits, physical=True)
+    try:
+        table = Circuit([*document.gates, last], qubits=qubits, physical=True)
+    except InputError as error:
+        raise InputError(f"gates: {error}") from None
     refuse_unbound(table)
     if {each.interleaved for each in document.circuits} != {False, bool(document.interleaved)}:
         raise InputError(

@@ -14,6 +14,7 @@ from qhelm_parameters._ids import qubit_id
 
 from .._circuits import Operation, _limits
 from .._circuits._operation import Name
+from ..noise._columns import is_operation
 from ._checks import is_list, listed, named, real
 from ._cliffords import Operations
 from ._matching import proved_bound, quick_bound
@@ -176,7 +177,7 @@ class CompatibleSets(BuiltIn):
         flat: list[tuple[Operations, float]] = []
 
         def add(entry: tuple[Any, ...], weight: float, path: str) -> None:
-            if entry and not _is_gate(entry[0]):
+            if entry and not is_operation(entry[0]):
                 for at, inner in enumerate(entry):
                     add(inner, weight / len(entry), f"{path}[{at}]")
                 return
@@ -202,20 +203,16 @@ def _numbered(what: str, given: Any) -> Iterable[tuple[int, Any]]:
     return enumerate(listed(what, given))
 
 
-def _is_gate(given: Any) -> bool:
-    return isinstance(given, tuple | list) and len(given) > 1 and isinstance(given[0], str)
-
-
 def _entry(given: Any, path: str, depth: int) -> tuple[Any, ...]:
     """A set of gates or a list of entries, as tuples."""
     _limits.check_depth(depth)
-    if _is_gate(given) or not is_list(given):
+    if is_operation(given) or not is_list(given):
         raise InputError(
             f"{path} must be a list of gates, as in [('cz', (0, 1))], or a list of such lists, "
             f"got {brief(given)}"
         )
     items = list(given)
-    if not all(map(_is_gate, items)):
+    if not all(map(is_operation, items)):
         return tuple(_entry(each, f"{path}[{at}]", depth + 1) for at, each in enumerate(items))
     gates: list[tuple[Any, ...]] = []
     users: dict[Name, str] = {}

@@ -84,10 +84,13 @@ def _named_gates() -> dict[str, str]:
     return {repr(gate.tableau): name for name, gate in fixed}
 
 
-def instructions(tableau: Any) -> list[tuple[str, list[int]]]:
-    """Stim's gates for a tableau, each with the positions of its qubits."""
+def stim_text(tableau: Any, targets: list[str]) -> str:
+    """Stim's gates for a tableau; none for the identity."""
     if tableau == stim.Tableau(len(tableau)):
-        return []
+        return ""
     if name := _named_gates().get(repr(tableau)):
-        return [(name, list(range(len(tableau))))]
-    return [(each.name, [t.value for t in each.targets_copy()]) for each in tableau.to_circuit()]
+        return " ".join([name, *targets])
+    return "\n".join(
+        " ".join([each.name, *(targets[target.value] for target in each.targets_copy())])
+        for each in tableau.to_circuit()
+    )

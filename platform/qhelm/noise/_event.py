@@ -1,7 +1,6 @@
 """What the function of a rule is told."""
 
 from collections.abc import Callable, Mapping
-from types import MappingProxyType
 from typing import Any
 
 from qhelm_parameters import InputError
@@ -70,11 +69,6 @@ def _known(value: Any, what: str) -> Any:
     if value is None:
         raise InputError(f"must not depend on {what}")
     return value
-
-
-def read_only(variables: dict[str, Any]) -> Mapping[str, Any]:
-    """The variables as every function but an update sees them."""
-    return MappingProxyType(variables)
 
 
 def call(field: str, function: Callable[[Event], Any], event: Event) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache, lru_cache
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from qhelm_parameters import InputError
@@ -16,7 +17,7 @@ from .._device._meanings import meaning
 from .._device._noise_rules import GateRule, IdleRule, NoiseRules, duration_figure, is_function
 from .._device._steps import Steps, unknowns
 from ._aliases import Vocabulary
-from ._event import Event, call, read_only
+from ._event import Event, call
 from ._symbols import spelled
 
 Variables = dict[str, Any]
@@ -207,7 +208,7 @@ class Rulebook:
         time: Any,
         variables: Variables,
     ) -> Entry:
-        rule, view = found.rule, read_only(variables)
+        rule, view = found.rule, MappingProxyType(variables)
         if is_function(rule.duration):
             duration = duration_figure(call("duration", rule.duration, Event(seen, view, time)))
         elif rule.duration is not None:
@@ -248,7 +249,7 @@ class Rulebook:
                     continue
                 noise: Steps = ()
                 if self.noisy:
-                    event = Event(idle, read_only(variables), time, duration)
+                    event = Event(idle, MappingProxyType(variables), time, duration)
                     noise = self._verified(self.vocabulary.operations("noise", rule.noise, event))
                 entry = Entry(idle, duration, _wired(noise, idle), found.label)
                 if update:
@@ -265,7 +266,7 @@ class Rulebook:
 def _holds(rule: GateRule | IdleRule, gate: Operation, variables: Variables) -> bool:
     if (condition := rule.when) is None:
         return True
-    verdict = call("when", condition, Event(gate, read_only(variables)))
+    verdict = call("when", condition, Event(gate, MappingProxyType(variables)))
     if names := unknowns(verdict):
         raise InputError(f"when cannot decide {verdict}; bind {', '.join(sorted(names))} first")
     if verdict is None:

@@ -13,7 +13,7 @@ from qhelm_parameters import InputError
 
 from .._circuits._operation import Name, Operation, is_gate
 from ._aliases import Vocabulary
-from ._clifford import instructions, twirl_of
+from ._clifford import stim_text, twirl_of
 from ._lowering import Lowering, Samples
 from ._maps import Reals
 from ._schedule import Schedule
@@ -40,9 +40,7 @@ def _template(name: str, nqubits: int, params: tuple[Any, ...]) -> tuple[str, bo
     if (twirl := twirl_of(name, nqubits, params)) is None:
         return None
     slots = [f"{{{at}}}" for at in range(nqubits)]
-    lines = [
-        " ".join([gate, *(slots[at] for at in on)]) for gate, on in instructions(twirl.tableau)
-    ]
+    lines = stim_text(twirl.tableau, slots).splitlines()
     return "\n".join([*lines, *_noise(twirl.probabilities[1:], slots)]), twirl.exact
 
 
