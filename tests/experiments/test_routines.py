@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from qhelm import InputError, create_platform, gate_quality
+from qhelm import InputError, Native, create_platform, gate_quality
 from qhelm import experiments as routines
 from qhelm.experiments import Estimate
 from support import assignment_fidelity, emulated
@@ -117,6 +117,25 @@ def test_readout_tuning_puts_the_probe_between_the_two_resonances(transmon2):
     assert weak.frequency.value == pytest.approx(7.1e9 + (3e6 + 1e6) / 2, abs=0.1e6)
     assert (weak.amplitude.value > 0.07, good.amplitude.value) == (True, 0.1)
     assert assignment_fidelity(transmon2, 0) > 0.99
+
+
+def test_a_probe_beside_its_acquisition_is_tuned_like_a_readout(transmon2):
+    readout = transmon2.natives.single_qubit[0].MZ[0][1]
+    weak = readout.probe.model_copy(update={"amplitude": 0.06})
+    split = Native([("0/probe", weak), ("0/acquisition", readout.acquisition)])
+    transmon2.update({f"{GATES}.0.MZ": split, "configs.0/probe.frequency": 7.13e9})
+    found = applied(transmon2, routines.resonator_spectroscopy(transmon2, [0]))[0]
+    assert found.frequency.value == pytest.approx(7.103e9, abs=50e3)
+    applied(transmon2, routines.readout_tuning(transmon2, [0]))
+    assert transmon2.natives.single_qubit[0].MZ[0][1].amplitude > 0.07
+    assert assignment_fidelity(transmon2, 0) > 0.99
+
+
+@pytest.mark.parametrize("routine", [routines.qubit_spectroscopy, routines.rabi])
+def test_an_rx12_on_the_first_drive_does_not_retune_it(transmon2, routine):
+    transmon2.update({f"{GATES}.0.RX12": transmon2.natives.single_qubit[0].RX})
+    found = routine(transmon2, [0], level=2)[0]
+    assert str(found) == "skipped: its RX12 is on 0/drive, which has the 0-1 frequency"
 
 
 def test_drag_and_fine_amplitude_reach_the_limit_of_coherence(transmon2):

@@ -69,6 +69,28 @@ class Rotation(NamedTuple):
         return PulseSequence([(self.channel, self.pulse.new().model_copy(update=fields))])
 
 
+class Probe(NamedTuple):
+    """A pulse of an MZ: within a `Readout`, or by itself beside an `Acquisition`."""
+
+    at: int
+    """The place of its instruction in the gate."""
+    pulse: Pulse
+    path: str
+
+
+def probes(platform: Platform, qubit: Name) -> list[Probe]:
+    """Those of a qubit's MZ, if it has one."""
+    found = []
+    gate = getattr(platform.natives.single_qubit.get(qubit), "MZ", None)
+    for at, (channel, each) in enumerate(gate or ()):
+        path = join("native_gates.single_qubit", qubit, "MZ", at, 1)
+        if isinstance(each, Readout):
+            found.append(Probe(at, each.probe, f"{path}.probe"))
+        elif isinstance(each, Pulse) and channel == platform.qubit(qubit)[1].probe:
+            found.append(Probe(at, each, path))
+    return found
+
+
 @dataclass
 class Bench:
     """A target, and what a routine has gathered about it so far."""
@@ -139,12 +161,12 @@ class Bench:
         require_sound(gate, "MZ")
         return gate()
 
-    def probe(self) -> tuple[str, Readout, str]:
-        """The channel of the qubit's readout, the readout, and its path in the parameters."""
-        for at, (channel, each) in enumerate(self.readout()):
-            if isinstance(each, Readout):
-                return channel, each, join("native_gates.single_qubit", self.target, "MZ", at, 1)
-        raise NotApplicable("its MZ is not a Readout")
+    def probe(self) -> Probe:
+        """The pulse of the qubit's MZ."""
+        self.readout()
+        if len(found := probes(self.platform, self.qubits[0])) != 1:
+            raise NotApplicable("its MZ has no single probe pulse")
+        return found[0]
 
     def samples(self, pulse: Pulse) -> ComplexArray:
         """The envelope at the platform's sampling rate."""

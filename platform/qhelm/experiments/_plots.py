@@ -33,7 +33,7 @@ def draw(scans: Sequence["Dataset"]) -> "Figure":
         figure.text(0.5, 0.5, "nothing was measured", **CENTRED)
     for at, scan in enumerate(scans):
         corner = np.multiply(_PANEL, (at % columns, rows - 1 - at // columns)) + _CORNER
-        left, bottom, width, height = *corner / size, *_AXES / size
+        (left, bottom), (width, height) = np.array([corner, _AXES]) / size
         draw_on(figure.add_axes((left, bottom, width, height)), scan)
     return figure
 

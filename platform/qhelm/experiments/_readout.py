@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qhelm_parameters import Parameter, PulseSequence, Readout
+from qhelm_parameters import Parameter, PulseSequence
 from qhelm_parameters._arrays import ComplexArray
 
 from .._platform import Platform
@@ -117,13 +117,13 @@ def _classify(bench: Bench) -> Measuring[ClassificationResult]:
 
 
 def _tune(bench: Bench) -> Measuring[ReadoutResult]:
-    probe, (_, stored, path) = bench.channel("probe"), bench.probe()
+    probe, stored = bench.channel("probe"), bench.probe()
     frequency = yield from _best_frequency(bench, probe)
-    size = abs(stored.probe.amplitude)
-    top = max(size, min(bench.ceiling(probe, stored.probe), size + _headroom(bench)))
-    amplitudes = np.sign(stored.probe.amplitude) * size * _FACTORS[_FACTORS * size <= top]
+    size = abs(stored.pulse.amplitude)
+    top = max(size, min(bench.ceiling(probe, stored.pulse), size + _headroom(bench)))
+    amplitudes = np.sign(stored.pulse.amplitude) * size * _FACTORS[_FACTORS * size <= top]
     readouts = [bench.readout(), bench.readout()]
-    swept = (each for gate in readouts for _, each in gate if isinstance(each, Readout))
+    swept = (gate[stored.at][1] for gate in readouts)
     shots = yield from bench.signals(
         _levels(bench),
         [sweep(Parameter.amplitude, amplitudes, *swept)],
@@ -146,7 +146,7 @@ def _tune(bench: Bench) -> Measuring[ReadoutResult]:
         fidelity=lines[chosen].fidelity,
         updates={
             f"configs.{probe}.frequency": frequency.value,
-            f"{path}.probe.amplitude": round(amplitude, 7),
+            f"{stored.path}.amplitude": round(amplitude, 7),
             **lines[chosen].updates(bench),
         },
     )

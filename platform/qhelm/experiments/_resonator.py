@@ -86,19 +86,22 @@ def _nearer(bench: Bench, first: Curve, second: Curve, stored: float) -> FloatAr
 
 def _power(bench: Bench, frequencies: FloatArray) -> Measuring[FloatArray]:
     """The squared magnitude, which the cables' delay leaves alone."""
-    channel, stored, _ = bench.probe()
-    require(stored.probe.amplitude, "its probe has no amplitude; give it a rough one to start from")
-    tone = Readout(
-        acquisition=Acquisition(duration=_TONE_NS),
-        probe=Pulse(duration=_TONE_NS, amplitude=stored.probe.amplitude, envelope=Rectangular()),
-        time_of_flight=stored.time_of_flight,
-    )
+    stored, gate = bench.probe(), bench.readout()
+    require(stored.pulse.amplitude, "its probe has no amplitude; give it a rough one to start from")
+    tone = Pulse(duration=_TONE_NS, amplitude=stored.pulse.amplitude, envelope=Rectangular())
+    for at, (name, each) in enumerate(gate):
+        window = Acquisition(duration=_TONE_NS)
+        if isinstance(each, Readout):
+            gate[at] = name, each.model_copy(update={"acquisition": window, "probe": tone})
+        elif at == stored.at or isinstance(each, Acquisition):
+            gate[at] = name, tone if at == stored.at else window
+    channel = gate.acquisitions[0][0]
     weighted = getattr(bench.platform.config(channel), "kernel", None) is not None
     signal = yield from bench.signals(
         [PulseSequence()],
         [sweep(Parameter.frequency, frequencies, bench.channel("probe"))],
         configs={channel: {"kernel": None}} if weighted else None,
-        readouts=[PulseSequence([(channel, tone)])],
+        readouts=[gate],
     )
     return np.asarray(np.abs(signal[0]) ** 2)
 

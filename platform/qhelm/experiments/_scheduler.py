@@ -24,7 +24,7 @@ from qhelm_parameters._model import join
 
 from .._platform import Platform
 from ..data import Results
-from ._bench import Bench, Measuring, Request
+from ._bench import Bench, Measuring, Request, probes
 from ._result import Doubt, Estimate, Name, Pair, Refused, RoutineResult, Target, members
 
 R = TypeVar("R", bound=RoutineResult)
@@ -165,9 +165,7 @@ def gathered(
 
 def probe_total(platform: Platform, qubits: Iterable[Name]) -> float:
     """The sum of the amplitudes with which some qubits are read."""
-    gates = [getattr(platform.natives.single_qubit.get(qubit), "MZ", None) for qubit in qubits]
-    readouts = [each for gate in gates for _, each in gate or () if isinstance(each, Readout)]
-    return float(np.nansum([abs(each.probe.amplitude) for each in readouts]))
+    return float(np.nansum([abs(p.pulse.amplitude) for q in qubits for p in probes(platform, q)]))
 
 
 def disturb(platform: Platform, first: Target, second: Target, apart: bool) -> bool:

@@ -16,7 +16,7 @@ from qhelm_parameters._errors import brief
 from .._platform import Platform
 from ._bench import Bench, Configs, Measuring, Rotation, around, sweep
 from ._curves import Curve, centre, fit_curve, projected
-from ._result import UNKNOWN, Doubt, Estimate, Name, RoutineResult, require
+from ._result import UNKNOWN, Doubt, Estimate, Name, NotApplicable, RoutineResult, require
 from ._scans import Axis, traces
 from ._scheduler import SHOTS, Qubits, check_within, chosen_qubits, run_routine
 
@@ -104,7 +104,12 @@ def check_level(level: int) -> None:
 
 def gates_up_to(bench: Bench, level: int) -> list[Rotation]:
     """Those that drive the transition into a level."""
-    return bench.rotations("RX", "RX90") if level == 1 else bench.rotations("RX12")
+    if level == 1:
+        return bench.rotations("RX", "RX90")
+    found = bench.rotations("RX12")
+    if found[0].channel == bench.channel("drive"):
+        raise NotApplicable(f"its RX12 is on {found[0].channel}, which has the 0-1 frequency")
+    return found
 
 
 def _routine(bench: Bench, level: int, reach: float) -> Measuring[SpectroscopyResult]:
