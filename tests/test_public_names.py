@@ -113,7 +113,7 @@ def test_the_manual_names_all_that_can_be_imported():
     manual = " ".join(page.read_text("utf-8") for page in LIST.parents[1].glob("docs/*.md"))
     words = set(re.findall(r"\w+", manual))
     exported = {name for each in PACKAGES for module in modules(each) for name in module.__all__}
-    assert not exported - words
+    assert sorted(exported - words) == []
 
 
 if __name__ == "__main__":

@@ -112,15 +112,10 @@ def test_a_file_with_a_chip_keeps_it_and_its_twin_shows_as_briefly_as_any_platfo
     transmon2.dump("lab")
     made = twin("lab")
     assert (made.parameters, made.assumed, made.unmatched) == (transmon2.parameters, [], [])
-    assert repr(made).startswith("<Twin 'lab': 2 qubits")
+    assert repr(made).startswith("<Twin 'lab-twin': 2 qubits")
 
 
 def test_a_broken_calibration_file_is_named():
     Path(lab(), "calibration.json").write_text('{"single_qubits": {')
     with pytest.raises(InputError, match="calibration.json.*truncated"):
         twin("lab")
-
-
-def test_a_twin_does_not_go_by_the_name_of_its_lab(transmon2):
-    transmon2.dump("lab")
-    assert twin("lab").name == "lab-twin"
