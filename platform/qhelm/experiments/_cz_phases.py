@@ -63,7 +63,7 @@ def cz_phases(
 
 
 def _circle(count: int) -> FloatArray:
-    return np.arange(count) * 2 * np.pi / count
+    return (np.arange(count) + 0.5) * 2 * np.pi / count - np.pi
 
 
 def _wrapped(angle: float) -> float:
@@ -147,7 +147,7 @@ def _fringes(gate: FluxGate, qubit: Name, height: float) -> Measuring[_Fringe]:
         for k in range(2)
     ]
     series = {f"other qubit in {level}": each for level, each in enumerate(excited)}
-    axis, mark = Axis("virtual_Z", phases, "rad"), fringe.peak[0] % (2 * np.pi)
+    axis, mark = Axis("virtual_Z", phases, "rad"), fringe.peak[0]
     bench.scans.append(
         traces(f"Qubit {printable(qubit)}", axis, "share that reads 1", series, *fits, mark=mark)
     )

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
 _COLUMNS = 4
 # In inches. With fixed margins, a figure is drawn in half the time that fitting them takes.
 _PANEL = (3.45, 2.8)
-_CORNER = (0.8, 0.5)
-_AXES = (2.45, 1.98)
+_CORNER = (0.88, 0.5)
+_AXES = (2.4, 1.98)
 _TICK_STEPS = (1, 2, 5, 10)
+_LEGEND: dict[str, Any] = {"fontsize": "x-small", "handlelength": 0.8, "columnspacing": 0.8}
 _CHOSEN: dict[str, Any] = {"color": "tab:red", "lw": 1, "ls": "--"}
 
 
@@ -54,7 +55,7 @@ def _scaled(array: "DataArray") -> tuple[float, str]:
 
 def _plain_ticks(axes: "Axes") -> None:
     axes.ticklabel_format(useOffset=False)
-    axes.locator_params(axis="x", nbins=4, steps=_TICK_STEPS)
+    axes.locator_params(axis="x", nbins=5, steps=_TICK_STEPS)
     axes.locator_params(axis="y", nbins=6, steps=_TICK_STEPS)
 
 
@@ -77,7 +78,9 @@ def _traces(axes: "Axes", scan: "Dataset") -> None:
     axes.set(xlabel=xlabel, ylabel=ylabel)
     _plain_ticks(axes)
     if len(measured) > 1:
-        axes.legend(fontsize="x-small", loc="best")
+        low, high = axes.get_ylim()
+        axes.set_ylim(low, high + 0.14 * (high - low))
+        axes.legend(ncols=len(measured), loc="upper center", **_LEGEND)
 
 
 def _surface(axes: "Axes", scan: "Dataset") -> None:
@@ -85,7 +88,7 @@ def _surface(axes: "Axes", scan: "Dataset") -> None:
     x, y = (scan[name] for name in measured.dims)
     (across, xlabel), (up, ylabel) = _scaled(x), _scaled(y)
     mesh = axes.pcolormesh(x / across, y / up, measured.T, shading="nearest")
-    bar = axes.figure.colorbar(mesh, ax=axes, fraction=0.2, pad=0.03)
+    bar = axes.figure.colorbar(mesh, ax=axes, fraction=0.26, pad=0.03)
     bar.set_label(measured.attrs["long_name"], fontsize="small")
     bar.ax.tick_params(labelsize="small")
     axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
@@ -107,6 +110,7 @@ def _clouds(axes: "Axes", scan: "Dataset") -> None:
     along = np.array([normal[1], -normal[0]]) * (scan["measured"].values - middle).std()
     axes.axline(tuple(foot), tuple(foot + along + (not along.any())), **_CHOSEN)
     axes.set(xlabel="I", ylabel="Q")
+    axes.margins(y=0.2)
     axes.set_aspect("equal", adjustable="datalim")
     axes.locator_params(nbins=5)
-    axes.legend(fontsize="x-small", markerscale=5, loc="upper right")
+    axes.legend(ncols=2, loc="upper center", markerscale=5, **_LEGEND)

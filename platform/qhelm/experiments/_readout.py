@@ -19,6 +19,7 @@ _REACH, _STEP = 6e6, 150e3
 _SHOT_FACTOR = 5
 _MOST_SHOTS = 10**5
 _LEAST_FIDELITY = 0.65
+_LEAST_GAIN = 0.005
 _FACTORS = np.arange(6, 16) / 10
 """Of the stored amplitude."""
 
@@ -135,7 +136,7 @@ def _tune(bench: Bench) -> Measuring[ReadoutResult]:
     fidelities = np.array([line.fidelity.value for line in lines])
     best = lines[fidelities.argmax()].fidelity
     # The best of ten is lucky by two errors, and the one it is compared with has its own.
-    good = np.flatnonzero(fidelities >= best.value - 5 * best.error)
+    good = np.flatnonzero(fidelities >= best.value - max(5 * best.error, _LEAST_GAIN))
     # Unless it stays when it can, noise walks the amplitude away over repeated calibrations.
     chosen = next((at for at in good if _FACTORS[at] == 1), good[len(good) // 2])
     amplitude, axis = float(amplitudes[chosen]), Axis("probe_amplitude", amplitudes)

@@ -131,9 +131,9 @@ def _overview(record: Calibration) -> Iterator[str]:
         yield _tag("ul", *items)
     elif record.finished:
         yield _tag("p", "No step failed.", class_="done")
-    yield _tag("h2", "Summary")
     groups: list[list[Target]] = [[*record.options.qubits], [*record.options.pairs]]
-    yield from (_figures(record, targets) for targets in groups)
+    if any(tables := [_figures(record, targets) for targets in groups]):
+        yield from (_tag("h2", "Summary"), *tables)
     yield _tag("h2", "Steps")
     for targets, on_pairs in zip(groups, (False, True), strict=True):
         steps = [step for step in record.seconds if STEPS[step].on_pairs == on_pairs]
