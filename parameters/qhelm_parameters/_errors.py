@@ -56,3 +56,8 @@ def brief(value: object) -> str:
     """A value as an error message quotes it."""
     text = repr(float(value)) if isinstance(value, float) else repr(value)
     return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def printable(name: object) -> str:
+    """A name with its control characters spelled out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from itertools import islice
 
+from ._errors import printable
+
 _ROWS = 200
 _CELL = 'style="text-align:left;padding-right:1em"'
 
@@ -11,7 +13,7 @@ _CELL = 'style="text-align:left;padding-right:1em"'
 def text(value: object) -> str:
     """A value as text that neither the browser nor a notebook's MathJax acts on."""
     plain = f"{value:.10g}" if isinstance(value, float) else "" if value is None else str(value)
-    return escape("".join(c if c.isprintable() else ascii(c)[1:-1] for c in plain))
+    return escape(printable(plain))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

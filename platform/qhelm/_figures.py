@@ -28,8 +28,3 @@ def saved(figure: "Figure", path: str | PathLike[str] | None) -> "Figure":
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
     return figure
-
-
-def printable(name: object) -> str:
-    """A name with its control characters spelled out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(name))

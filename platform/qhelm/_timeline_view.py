@@ -12,7 +12,8 @@ from qhelm_parameters._instructions import sample_count
 from qhelm_parameters._swept import Value, at_points, bounds
 from qhelm_parameters._timeline import Play, Timeline
 
-from ._figures import PLAIN, blank, printable, saved
+from qhelm_parameters._errors import printable
+from ._figures import PLAIN, blank, saved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -93,6 +93,11 @@ def test_sequences(rack, entries, cause):
         rack.execute([seq(*entries)])
 
 
+def test_a_virtual_rack_does_not_start_a_run_without_end(rack, gates):
+    with pytest.raises(InputError, match="past a virtual rack's limit"):
+        rack.execute([gates.MZ()], nshots=10**15, averaging_mode="CYCLIC")
+
+
 def test_a_message_of_the_compiler_is_a_failure(rack, gates, monkeypatch):
     monkeypatch.setattr(_upload, "_AFTER_TRIGGER", 100)
     with pytest.raises(InputError, match="the SeqC compiler warns"):

@@ -1,5 +1,6 @@
 """A rack of Zurich Instruments as a controller."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -26,6 +27,8 @@ from ._results import Collected
 from ._station import Station
 
 _VIRTUAL = "virtual"
+# It follows every shot.
+_MOST_VIRTUAL_SHOTS = 2**28
 
 
 class ZurichController(TimelineController):
@@ -139,6 +142,12 @@ class ZurichController(TimelineController):
         if self._is_virtual and job.result_shapes:
             from ._virtual import Chip
 
+            shots = job.options._shots() * math.prod(job.shape) * len(job.timelines)
+            if shots > _MOST_VIRTUAL_SHOTS:
+                raise InputError(
+                    f"{shots:.3g} shots in all are past a virtual rack's limit of "
+                    f"{_MOST_VIRTUAL_SHOTS:.3g}; the plain emulator takes any number"
+                )
             chip = Chip(job.configs, job.wiring, Ports(self.devices, self.channels), self.tolerance)
         return partial(self._run, job, score, chip)
 

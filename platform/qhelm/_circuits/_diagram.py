@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from qhelm_parameters import InputError
 
-from .._figures import CENTRED, PLAIN, blank, printable, saved
+from qhelm_parameters._errors import printable
+from .._figures import CENTRED, PLAIN, blank, saved
 from ._operation import Name, Operation, bits_of, label
 
 if TYPE_CHECKING:

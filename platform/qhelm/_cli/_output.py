@@ -8,11 +8,13 @@ from typing import Annotated, Any, TextIO
 
 import typer
 
+from qhelm_parameters._errors import printable
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 
 
 def _printable(text: str, stream: TextIO) -> str:
-    plain = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    plain = "\n".join(map(printable, text.split("\n")))
     encoding = stream.encoding or "utf-8"
     return plain.encode(encoding, "backslashreplace").decode(encoding)
 

@@ -7,7 +7,8 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from .._circuits._operation import Name
-from .._figures import CENTRED, PLAIN, blank, printable, saved
+from qhelm_parameters._errors import printable
+from .._figures import CENTRED, PLAIN, blank, saved
 from ._rules import Pair, Rules
 from ._spec import DeviceSpec
 

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._figures import PLAIN, blank, printable, saved
+from qhelm_parameters._errors import printable
+from .._figures import PLAIN, blank, saved
 from ._checks import named
 
 if TYPE_CHECKING:

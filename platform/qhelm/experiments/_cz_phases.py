@@ -8,7 +8,8 @@ import numpy as np
 from qhelm_parameters import Parameter, Pulse, PulseSequence, VirtualZ
 from qhelm_parameters._arrays import FloatArray
 
-from .._figures import printable
+from qhelm_parameters._errors import printable
+
 from .._platform import Platform
 from ._bench import Bench, Measuring, sweep
 from ._curves import fit_polynomial

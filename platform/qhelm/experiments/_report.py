@@ -9,7 +9,8 @@ from typing import Any
 from qhelm_parameters import InputError
 from qhelm_parameters._model import join
 
-from .._figures import printable
+from qhelm_parameters._errors import printable
+
 from .._values import Change
 from ._folder import REPORT_NAME, Folder, replace_file
 from ._plots import draw

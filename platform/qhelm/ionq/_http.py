@@ -12,7 +12,8 @@ import httpx
 from qhelm_parameters import InputError, InstrumentError
 from qhelm_parameters._errors import InstrumentTimeoutError, brief
 
-from .._figures import printable
+from qhelm_parameters._errors import printable
+
 
 KEY_VARIABLE = "IONQ_API_KEY"
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")

@@ -12,7 +12,8 @@ from .._circuits._operation import Name, Operation
 from .._device._channels import CHANNELS
 from .._device._drawing import draw_qubits, positions
 from .._device._steps import MATRICES
-from .._figures import CENTRED, PLAIN, blank, printable, saved
+from qhelm_parameters._errors import printable
+from .._figures import CENTRED, PLAIN, blank, saved
 from ._lowering import is_empty
 from ._schedule import Column, Schedule
 from ._symbols import spelled

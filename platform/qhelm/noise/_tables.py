@@ -14,7 +14,8 @@ from .._device import DeviceSpec
 from .._device._channels import CHANNELS
 from .._device._noise_rules import GateRule, IdleRule, NoiseRules, is_function
 from .._device._steps import MATRICES
-from .._figures import printable
+from qhelm_parameters._errors import printable
+
 from ._schedule import Schedule
 from ._sources import with_rules
 from ._symbols import spelled
