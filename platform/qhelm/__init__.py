@@ -83,8 +83,8 @@ from ._compiler import CircuitResult, CompiledCircuit
 from ._device import Argument, DeviceSpec, GateSpec, TargetSet, Violation
 from ._hardware import Hardware, QubitMap, initialize_parameters
 from ._inside import evolution, gate_quality
-from ._meta_backend import MetaBackend
 from ._platform import Platform
+from ._qibo._meta_backend import MetaBackend
 from ._runcard import create_platform, load_hardware, locate_platform, reset_parameters
 from ._transpiler import transpile
 from ._twin import twin

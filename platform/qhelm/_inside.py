@@ -20,9 +20,9 @@ from qhelm_parameters._errors import UnknownNameError, brief
 from qhelm_parameters._job import Wiring, make_job
 from qhelm_parameters._swept import bounds
 
-from ._execution import sole_owners
+from ._execution._planning import sole_owners
+from ._execution._predistortion import predistorted
 from ._platform import Platform
-from ._predistortion import predistorted
 
 Name = int | str
 _MOST_NUMBERS = 2**25

@@ -29,13 +29,13 @@ from qhelm_parameters._storage import FILE_NAME
 from ._circuits import Circuit
 from ._compiler import CircuitResult, CompiledCircuit, Compiler, _running
 from ._compiler._derived_spec import derived_spec
-from ._connectable import Connectable
+from ._connection._connectable import Connectable
+from ._connection._link import Link
 from ._device import DeviceSpec
-from ._execution import plan
+from ._display._platform_html import platform_html, summary
+from ._execution._plan import Plan
+from ._execution._planning import plan
 from ._hardware import QubitMap, adopted, controller_channels
-from ._link import Link
-from ._plan import Plan
-from ._platform_display import platform_html, summary
 from ._transpiler import Placement
 from .data import Experiment, Preview, Results
 from .data._results import Run

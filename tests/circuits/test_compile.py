@@ -20,7 +20,7 @@ from qhelm import (
     VirtualZ,
     transpile,
 )
-from qhelm._timeline_view import checked_timeline, events
+from qhelm._display._timeline_view import checked_timeline, events
 from support import emulated, pulse, read, seq
 
 ASYMMETRIC = [

@@ -5,9 +5,9 @@ from os import PathLike
 from typing import TYPE_CHECKING
 
 from qhelm_parameters import InputError
-
 from qhelm_parameters._errors import printable
-from .._figures import CENTRED, PLAIN, blank, saved
+
+from .._display._figures import CENTRED, PLAIN, blank, saved
 from ._operation import Name, Operation, bits_of, label
 
 if TYPE_CHECKING:

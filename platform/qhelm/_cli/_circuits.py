@@ -14,7 +14,7 @@ from .._circuits import Circuit
 from .._compiler import CircuitResult
 from .._device import DeviceSpec
 from .._device._files import NAMES
-from .._figures import saved
+from .._display._figures import saved
 from .._runcard import bundled_folder, create_platform, locate_platform
 from .._transpiler import Placement, transpile
 from ._output import JsonFlag, print_counts, print_json, print_table, remark, say

@@ -11,7 +11,7 @@ import typer
 
 from qhelm_parameters import InputError, PulseSequence, _storage
 
-from .. import _timeline_view
+from .._display import _timeline_view
 from .._platform import Platform
 from .._runcard import create_platform
 from .._transpiler import transpile

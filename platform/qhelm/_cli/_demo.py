@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .._demo import PLOT_NAME, SIGMAS, Comparison, run_demo
+from ._demo_run import PLOT_NAME, SIGMAS, Comparison, run_demo
 from ._output import JsonFlag, print_counts, print_json, print_table, remark, say
 
 _SHOWN_AS = {"Hz": (1e-6, ".5f", " (MHz)"), "ns": (1e-3, ".1f", " (µs)"), "": (1, ".5f", "")}

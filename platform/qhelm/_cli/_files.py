@@ -12,7 +12,6 @@ from qhelm_parameters._errors import UnknownNameError
 from qhelm_parameters._json import parse_json
 from qhelm_parameters._review import Review, review
 
-from .._limit_review import limit_problems
 from .._runcard import (
     PLATFORM,
     copy_runcard,
@@ -23,6 +22,7 @@ from .._runcard import (
 )
 from .._twin import NOTES_NAME, save_twin, twin
 from .._values import ABSENT, Change, changes, leaves, value_at
+from ._limit_review import limit_problems
 from ._output import JsonFlag, print_json, print_table, say
 from ._overview import print_overview
 

@@ -2,7 +2,7 @@
 
 from qhelm_parameters import Parameters
 
-from .._descriptions import config_rows, gate_rows
+from .._display._descriptions import config_rows, gate_rows
 from ._output import print_table
 
 

@@ -6,9 +6,10 @@ import re
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from .._circuits._operation import Name
 from qhelm_parameters._errors import printable
-from .._figures import CENTRED, PLAIN, blank, saved
+
+from .._circuits._operation import Name
+from .._display._figures import CENTRED, PLAIN, blank, saved
 from ._rules import Pair, Rules
 from ._spec import DeviceSpec
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from qhelm_parameters import AveragingMode, Delay, Parameter, PulseSequence, Sweeper
 
-from .._fitting import fit
 from ._draft import Draft, Name
+from ._fitting import fit
 
 _NOTICEABLE_MIXING = 1e-3
 

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qhelm_parameters._errors import printable
-from .._figures import PLAIN, blank, saved
+
+from .._display._figures import PLAIN, blank, saved
 from ._checks import named
 
 if TYPE_CHECKING:

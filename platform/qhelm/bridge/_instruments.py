@@ -12,8 +12,8 @@ from qhelm_parameters import InputError
 from qhelm_parameters._errors import suggestion
 from qhelm_parameters._job import Job, make_job
 
-from .._plan import _checked_results
-from .._software_loop import Piece, masked, slices, store
+from .._execution._plan import _checked_results
+from .._execution._software_loop import Piece, masked, slices, store
 from . import _outward, _quirks, _timing
 
 

@@ -17,8 +17,8 @@ from qhelm_parameters._job import Job
 from qhelm_parameters._swept import Swept, Value, bounds, grid
 from qhelm_parameters._timeline import Timeline
 
-from .. import _timeline_view
-from .._plan import Plan
+from .._display import _timeline_view
+from .._execution._plan import Plan
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,7 +10,7 @@ import numpy as np
 
 from qhelm_parameters import ChannelId, PulseId, Qubit, Result, _html
 
-from .._execution import sole_owners
+from .._execution._planning import sole_owners
 from ._dataset import as_dataset, slots
 from ._experiment import Experiment
 from ._netcdf import save

@@ -7,7 +7,6 @@ import numpy as np
 
 from qhelm_parameters import Parameter, Pulse, PulseSequence, VirtualZ
 from qhelm_parameters._arrays import FloatArray
-
 from qhelm_parameters._errors import printable
 
 from .._platform import Platform

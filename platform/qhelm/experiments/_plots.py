@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from qhelm_parameters._errors import printable
-from .._figures import CENTRED, PLAIN, blank
+
+from .._display._figures import CENTRED, PLAIN, blank
 from ._result import scaled_unit
 
 if TYPE_CHECKING:

@@ -7,9 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from qhelm_parameters import InputError
-from qhelm_parameters._model import join
-
 from qhelm_parameters._errors import printable
+from qhelm_parameters._model import join
 
 from .._values import Change
 from ._folder import REPORT_NAME, Folder, replace_file

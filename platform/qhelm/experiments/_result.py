@@ -102,7 +102,7 @@ class RoutineResult:
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """A panel for each scan. It is also written, if there is a path."""
-        from .._figures import saved
+        from .._display._figures import saved
         from ._plots import draw
 
         return saved(draw(self.scans), path)

@@ -10,10 +10,7 @@ from urllib.parse import urlsplit
 import httpx
 
 from qhelm_parameters import InputError, InstrumentError
-from qhelm_parameters._errors import InstrumentTimeoutError, brief
-
-from qhelm_parameters._errors import printable
-
+from qhelm_parameters._errors import InstrumentTimeoutError, brief, printable
 
 KEY_VARIABLE = "IONQ_API_KEY"
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")

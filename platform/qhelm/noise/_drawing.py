@@ -6,14 +6,14 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 from qhelm_parameters import InputError
+from qhelm_parameters._errors import printable
 
 from .._circuits._diagram import CONTROL, labels
 from .._circuits._operation import Name, Operation
 from .._device._channels import CHANNELS
 from .._device._drawing import draw_qubits, positions
 from .._device._steps import MATRICES
-from qhelm_parameters._errors import printable
-from .._figures import CENTRED, PLAIN, blank, saved
+from .._display._figures import CENTRED, PLAIN, blank, saved
 from ._lowering import is_empty
 from ._schedule import Column, Schedule
 from ._symbols import spelled

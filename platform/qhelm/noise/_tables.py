@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+from qhelm_parameters._errors import printable
+
 from .._circuits._operation import Operation
 from .._device import DeviceSpec
 from .._device._channels import CHANNELS
 from .._device._noise_rules import GateRule, IdleRule, NoiseRules, is_function
 from .._device._steps import MATRICES
-from qhelm_parameters._errors import printable
-
 from ._schedule import Schedule
 from ._sources import with_rules
 from ._symbols import spelled

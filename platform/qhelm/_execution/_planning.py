@@ -21,10 +21,10 @@ from qhelm_parameters import (
 from qhelm_parameters._errors import brief
 from qhelm_parameters._job import Job, Wiring, make_job
 
+from .._hardware import QubitMap, controller_channels
 from ._active_reset import with_resets
 from ._batching import batches
 from ._channel_limits import check_limits, has_limits
-from ._hardware import QubitMap, controller_channels
 from ._plan import Part, Plan, Share, setup_fields
 from ._predistortion import predistorted
 from ._sharing import playing, share

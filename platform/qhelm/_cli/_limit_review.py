@@ -9,10 +9,10 @@ from qhelm_parameters import ChannelId, ExecutionParameters, InputError, PulseSe
 from qhelm_parameters._job import Wiring, make_job
 from qhelm_parameters._model import Problem, join
 
-from ._channel_limits import check_limits
-from ._plan import setup_fields
-from ._platform import Platform
-from ._predistortion import predistorted
+from .._execution._channel_limits import check_limits
+from .._execution._plan import setup_fields
+from .._execution._predistortion import predistorted
+from .._platform import Platform
 
 
 def limit_problems(platform: Platform, known: list[Problem]) -> list[Problem]:

@@ -13,14 +13,14 @@ from qhelm_parameters import InputError
 from qhelm_parameters._barriers import Entry
 from qhelm_parameters._errors import brief
 
-from . import __version__
-from ._circuits import Operation
-from ._circuits._from_qibo import NAMES, from_qibo
-from ._compiler import CircuitResult, Compiler
-from ._compiler._derived_spec import derived_spec
-from ._compiler._running import run
-from ._device import DeviceSpec
-from ._platform import Platform
+from .. import __version__
+from .._circuits import Operation
+from .._circuits._from_qibo import NAMES, from_qibo
+from .._compiler import CircuitResult, Compiler
+from .._compiler._derived_spec import derived_spec
+from .._compiler._running import run
+from .._device import DeviceSpec
+from .._platform import Platform
 
 QiboRule = Callable[[Any, Any], Iterable[Entry]]
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from qhelm_parameters import InputError
 
-from ._extras import require
-from ._platform import Platform
-from ._runcard import PLATFORM, Place, _search_folders, bundled_folder, create_platform
+from .._extras import require
+from .._platform import Platform
+from .._runcard import PLATFORM, Place, _search_folders, bundled_folder, create_platform
 
 
 class MetaBackend:
@@ -16,7 +16,7 @@ class MetaBackend:
     def load(platform: Place | Platform | None = None) -> Any:
         """A Qibo backend for a platform, or for anything that `create_platform` takes."""
         require("qibo", "qibo", "The Qibo backend")
-        from ._qibo import QhelmBackend
+        from ._backend import QhelmBackend
 
         if platform is None:
             raise InputError('name a platform: qibo.set_backend("qhelm", platform="transmon2")')

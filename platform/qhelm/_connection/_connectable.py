@@ -8,9 +8,9 @@ from qhelm_drivers import Instrument, LocalOscillator
 from qhelm_parameters import InstrumentError, Parameters, PulseId, QhelmWarning, Result
 from qhelm_parameters._model import problems
 
-from . import _interrupts
+from .. import _interrupts
+from .._execution._plan import Plan, setup_fields
 from ._link import Link
-from ._plan import Plan, setup_fields
 
 
 class Connectable:

@@ -16,7 +16,7 @@ from qhelm_parameters import (
 from qhelm_parameters._errors import brief
 from qhelm_parameters._job import Job
 
-from . import _interrupts
+from .. import _interrupts
 from ._software_loop import Piece, masked, store
 
 

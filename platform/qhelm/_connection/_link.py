@@ -8,7 +8,7 @@ from typing import Any
 from qhelm_drivers import Instrument
 from qhelm_parameters import Config, InstrumentError
 
-from . import _interrupts
+from .. import _interrupts
 from ._claims import claim
 
 

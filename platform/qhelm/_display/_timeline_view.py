@@ -8,17 +8,17 @@ import numpy as np
 
 from qhelm_parameters import PulseSequence, Rectangular
 from qhelm_parameters._arrays import ComplexArray, FloatArray
+from qhelm_parameters._errors import printable
 from qhelm_parameters._instructions import sample_count
 from qhelm_parameters._swept import Value, at_points, bounds
 from qhelm_parameters._timeline import Play, Timeline
 
-from qhelm_parameters._errors import printable
 from ._figures import PLAIN, blank, saved
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ._platform import Platform
+    from .._platform import Platform
 
 
 class Event(NamedTuple):

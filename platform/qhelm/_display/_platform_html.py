@@ -8,7 +8,7 @@ from qhelm_parameters import ChannelId, _html
 from ._descriptions import config_rows, gate_rows
 
 if TYPE_CHECKING:
-    from ._platform import Platform
+    from .._platform import Platform
 
 
 def summary(platform: "Platform") -> str:

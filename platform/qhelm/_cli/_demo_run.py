@@ -6,13 +6,13 @@ from typing import NamedTuple, TypeVar
 
 from qhelm_parameters import InstrumentError
 
-from ._figures import saved
-from ._inside import transition_frequency
-from ._platform import Platform
-from ._runcard import bundled_folder, copy_runcard, create_platform
-from ._values import value_at
-from .experiments import Estimate, RoutineResult, fine_amplitude, rabi, ramsey, t1
-from .experiments._plots import draw
+from .._display._figures import saved
+from .._inside import transition_frequency
+from .._platform import Platform
+from .._runcard import bundled_folder, copy_runcard, create_platform
+from .._values import value_at
+from ..experiments import Estimate, RoutineResult, fine_amplitude, rabi, ramsey, t1
+from ..experiments._plots import draw
 
 R = TypeVar("R", bound=RoutineResult)
 

@@ -1,0 +1,1 @@
+"""Platforms and timelines as tables and figures, and what all drawings share."""

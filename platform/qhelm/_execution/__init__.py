@@ -1,0 +1,1 @@
+"""From the input of `execute` to its results: planning a run, and carrying it out."""

@@ -1,0 +1,1 @@
+"""qhelm as a backend of Qibo."""
