@@ -174,8 +174,8 @@ def test_qiskit_transpiles_for_the_target(name, mock):
 
 def test_the_coupling_map_shows_every_qubit_and_pair(bench):
     texts = bench.draw("map.png").axes[0].texts
-    assert [text.get_text() for text in texts] == ["", "", "", "A1", "A2", "A3", "7", "A4"]
-    assert [text.arrowprops["arrowstyle"] for text in texts[:3]] == ["-|>", "-", "-"]
+    assert [text.get_text() for text in texts] == ["A1", "A2", "A3", "7", "A4", "", "", ""]
+    assert [text.arrowprops["arrowstyle"] for text in texts[-3:]] == ["-|>", "-", "-"]
     assert Path("map.png").stat().st_size
 
 
