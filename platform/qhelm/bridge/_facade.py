@@ -6,7 +6,6 @@ the parameters and the controller, and not in overridden methods.
 
 import warnings
 from collections.abc import Mapping
-from functools import cache
 from os import PathLike
 from typing import Any
 
@@ -15,14 +14,12 @@ from qibolab._core.instruments.abstract import Controller, Instrument
 from qibolab._core.native import NativeContainer
 
 from qhelm_drivers import LocalOscillator
-from qhelm_drivers.emulator import EmulatorController
 from qhelm_parameters import InputError, Parameters, QhelmWarning
 from qhelm_parameters._errors import UnknownNameError, suggestion
 from qhelm_parameters._ids import qubit_id
 from qhelm_parameters._model import join, same
 
 from .._platform import Platform
-from .._runcard import create_platform
 from . import _inward, _outward
 
 _CONTROLLER = "qhelm"
@@ -103,17 +100,6 @@ class LiveParameters(qibolab.Parameters):  # type: ignore[misc]
         )
 
 
-@cache
-def _load_kernels() -> None:
-    """Numba takes a second to start, which Qibocal would book as its first protocol's acquisition.
-
-    It is done on a chip of its own, to leave the user's seeds as they are.
-    """
-    chip = create_platform("transmon2")
-    gates = chip.natives.single_qubit[0]
-    chip.execute([gates.R() | gates.ensure("MZ")()], nshots=1)
-
-
 class PlatformController(Controller):  # type: ignore[misc]
     """The whole qhelm platform as one controller."""
 
@@ -124,9 +110,6 @@ class PlatformController(Controller):  # type: ignore[misc]
         return self._tie.platform.sampling_rate
 
     def connect(self) -> None:
-        instruments = self._tie.platform.instruments.values()
-        if any(isinstance(each, EmulatorController) for each in instruments):
-            _load_kernels()
         if not self._tie.holding:
             # As a `with` block, which leaves connected a platform that its owner has connected.
             self._tie.platform.__enter__()

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -19,6 +20,9 @@ _OPTIONS = {
     "fastmath": {"contract", "nsz", "reassoc"},
 }
 
+# Where this has been tried. A kernel that needed a symbol of the compiler would crash.
+_LOADS_WITHOUT_COMPILER = {(0, 68)}
+
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()
 """Numba's cache watches only the file of an entry point, and the values that it closes over.
@@ -30,9 +34,18 @@ An entry point that calls into other files closes over this, so that an edit the
 def entry_point(function: F) -> F:
     """Compile a kernel that Python calls, and keep it on disk if any folder is writable."""
     try:
-        return cast(F, numba.njit(function, cache=True, **_OPTIONS))
+        kernel = numba.njit(function, cache=True, **_OPTIONS)
     except RuntimeError:
         return cast(F, numba.njit(function, **_OPTIONS))
+    if numba.version_info.short in _LOADS_WITHOUT_COMPILER and hasattr(kernel, "_cache"):
+        kernel._cache.load_overload = partial(_from_disk, kernel._cache)
+    return cast(F, kernel)
+
+
+def _from_disk(cache: Any, signature: Any, context: Any) -> Any:
+    """Load without starting Numba's compiler first, which takes half of a process's first run."""
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def inner(function: F, inline: bool = True) -> F:
