@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import qcodes
 from qcodes.dataset import connect, do1d, load_by_id, load_or_create_experiment
+from qcodes.parameters import Parameter as QcodesParameter
+from qcodes.station import Station
 
 from qhelm import InputError, IqConfig, Parameters, QhelmError
 from qhelm.data import Experiment
@@ -16,13 +17,13 @@ from support import read, sweep
 
 @pytest.fixture(autouse=True)
 def _own_station(monkeypatch):
-    monkeypatch.setattr(qcodes.Station, "default", None)
+    monkeypatch.setattr(Station, "default", None)
     yield
     PlatformInstrument.close_all()
 
 
 def test_the_snapshot_follows_the_platform(mock):
-    station = qcodes.Station(chip := PlatformInstrument("chip", mock))
+    station = Station(chip := PlatformInstrument("chip", mock))
     station.snapshot()
     mock.update({"configs.0/drive.frequency": 4.5e9})
     snapshot = json.loads(json.dumps(station.snapshot()))["instruments"]["chip"]
@@ -58,13 +59,13 @@ def test_a_station_loads_a_runcard_from_its_yaml():
         "instruments:\n  chip:\n    type: qhelm.station.PlatformInstrument\n"
         "    init: {platform: mock}\n    parameters:\n      nshots: {initial_value: 5}\n"
     )
-    chip = qcodes.Station(config_file="station.yaml", use_monitor=False).load_instrument("chip")
+    chip = Station(config_file="station.yaml", use_monitor=False).load_instrument("chip")
     assert chip.platform.settings.nshots == 5
 
 
 def test_qcodes_sweeps_a_platform(mock):
     chip = PlatformInstrument("chip", mock)
-    excited = qcodes.Parameter("p", get_cmd=lambda: np.mean([*mock.execute([read()]).values()]))
+    excited = QcodesParameter("p", get_cmd=lambda: np.mean([*mock.execute([read()]).values()]))
     experiment = load_or_create_experiment("flux", "mock", conn=connect("lab.db"))
     do1d(chip.q0_flux.offset, 0, 0.2, 3, 0, excited, exp=experiment, do_plot=False)
     played = mock.instruments["dummy"].played
@@ -73,7 +74,7 @@ def test_qcodes_sweeps_a_platform(mock):
 
 @pytest.mark.parametrize("kind", ["DISCRIMINATION", "INTEGRATION", "RAW"])
 def test_a_run_is_read_back_from_the_database(mock, kind):
-    station = qcodes.Station(PlatformInstrument("chip", mock))
+    station = Station(PlatformInstrument("chip", mock))
     level = [sweep("frequency", [q * 1e9, q * 2e9], f"{q}/probe") for q in (1, 2)]
     results = mock.execute([read(1, 2)], [level], nshots=3, acquisition_type=kind)
     run_id = record(results, "scan", database="data/lab.db", station=station).run_id

@@ -63,7 +63,7 @@ def _content(dataset: "Dataset", file: Path) -> Any:
         dataset.drop_encoding().to_netcdf(stream, engine="h5netcdf", encoding=encoding)
     except (TypeError, ValueError) as error:
         raise InputError(f"{file} was not written, as netCDF cannot hold this: {error}") from None
-    return stream.getbuffer()
+    return stream.getvalue()
 
 
 def _placed(staged: Path, file: Path) -> bool:

@@ -219,5 +219,5 @@ def _picture(folder: Folder, finding: Finding, at: int) -> _Markup:
     picture = io.BytesIO()
     draw(scans).savefig(picture, format="png", dpi=_DPI)
     titles = "; ".join(printable(scan.attrs["title"]) for scan in scans)
-    source = base64.b64encode(picture.getbuffer()).decode()
+    source = base64.b64encode(picture.getvalue()).decode()
     return _Markup(f'<img alt="{html.escape(titles)}" src="data:image/png;base64,{source}">')
