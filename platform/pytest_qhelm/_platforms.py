@@ -31,7 +31,7 @@ def _is_simulated(instrument: Instrument) -> bool:
         return True
     from qhelm_drivers.zurich import ZurichController
 
-    return isinstance(instrument, ZurichController) and instrument.address == "virtual"
+    return isinstance(instrument, ZurichController) and instrument._is_virtual
 
 
 def with_parameters(twin: Platform, file: Path | None) -> Platform:

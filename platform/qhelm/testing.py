@@ -26,6 +26,7 @@ from qhelm_parameters import (
 )
 
 from ._platform import Platform
+from .experiments._bench import sweep as _sweep
 
 __all__ = ["CONTRACT", "PHYSICS"]
 
@@ -40,6 +41,7 @@ class _Bench:
     def __init__(self, platform: Platform) -> None:
         self.platform, (name, qubit) = platform, next(iter(platform.qubits.items()))
         self.gates, self.drive = platform.natives.single_qubit[name], qubit.drive or ""
+        self.frequency: float = getattr(platform.config(self.drive), "frequency", 0.0)
         self.input = qubit.acquisition or ""
         self.controller = next(
             each
@@ -79,11 +81,6 @@ def _require(holds: Any, otherwise: str) -> None:
         raise AssertionError(otherwise)
 
 
-def _sweep(parameter: Parameter, values: Any, target: Any) -> Sweeper:
-    aim: dict[str, Any] = {"channels" if isinstance(target, str) else "pulses": [target]}
-    return Sweeper(parameter=parameter, values=np.array(values, float), **aim)
-
-
 def every_kind_of_result_has_its_shape_and_range(platform: Platform) -> None:
     bench = _Bench(platform)
     for kind, mode in itertools.product(bench.controller.acquisition_types, AveragingMode):
@@ -104,14 +101,13 @@ def every_kind_of_result_has_its_shape_and_range(platform: Platform) -> None:
 def every_parameter_of_a_drive_can_be_swept(platform: Platform) -> None:
     bench = _Bench(platform)
     pulse, wait, frame = bench.turn(), Delay(duration=16), VirtualZ(phase=0)
-    frequency = getattr(platform.config(bench.drive), "frequency", 0.0)
     sweepers = [
         _sweep(Parameter.amplitude, [0, pulse.amplitude], pulse),
-        _sweep(Parameter.duration, [0, 16, 48], wait),
-        _sweep(Parameter.relative_phase, [0, 1], pulse),
-        _sweep(Parameter.phase, [0, 1, 3], frame),
+        _sweep(Parameter.duration, [0.0, 16, 48], wait),
+        _sweep(Parameter.relative_phase, [0.0, 1], pulse),
+        _sweep(Parameter.phase, [0.0, 1, 3], frame),
         _sweep(Parameter.duration_interpolated, [pulse.duration, pulse.duration + 16], pulse),
-        _sweep(Parameter.frequency, [frequency, frequency + 1e6, frequency + 3e6], bench.drive),
+        _sweep(Parameter.frequency, bench.frequency + np.array([0, 1e6, 3e6]), bench.drive),
     ]
     for outer, inner in itertools.pairwise(sweepers):
         bench.excited([bench.measured(frame, wait, pulse)], outer, inner, nshots=2)
@@ -132,8 +128,9 @@ def a_run_leaves_its_input_as_it_was(platform: Platform) -> None:
     sweeper = _sweep(Parameter.amplitude, [0, pulse.amplitude], pulse)
     given = sequence, sweeper, platform.parameters
     before = copy.deepcopy(given)
-    frequency = getattr(platform.config(bench.drive), "frequency", 0.0)
-    bench.excited([sequence], sweeper, updates=[{bench.drive: {"frequency": frequency + 1e6}}])
+    bench.excited(
+        [sequence], sweeper, updates=[{bench.drive: {"frequency": bench.frequency + 1e6}}]
+    )
     _require(given == before, "the run has changed its sequence, its sweeper or the parameters")
 
 
@@ -180,7 +177,7 @@ def a_virtual_z_adds_to_the_phase_of_later_pulses(platform: Platform) -> None:
 def a_readout_follows_a_swept_delay(platform: Platform) -> None:
     bench = _Bench(platform)
     wait = Delay(duration=0)
-    waits = _sweep(Parameter.duration, [0, 400, 1200], wait)
+    waits = _sweep(Parameter.duration, [0.0, 400, 1200], wait)
     bench.expect(
         "a π pulse after a delay", bench.excited([bench.measured(wait, bench.turn())], waits), 1
     )
@@ -188,7 +185,7 @@ def a_readout_follows_a_swept_delay(platform: Platform) -> None:
 
 def an_update_lasts_for_one_run(platform: Platform) -> None:
     bench = _Bench(platform)
-    detuned = getattr(platform.config(bench.drive), "frequency", 0.0) + 4e9 / bench.turn().duration
+    detuned = bench.frequency + 4e9 / bench.turn().duration
     with platform:
         away = bench.excited(
             [bench.measured(bench.turn())], updates=[{bench.drive: {"frequency": detuned}}]

@@ -12,6 +12,7 @@ import numpy as np
 from qhelm_parameters import AcquisitionType, InputError, PulseId, Result
 from qhelm_parameters._arrays import FloatArray, IntArray
 from qhelm_parameters._job import Job
+from qhelm_parameters._sweep_targets import _DURATIONS
 from qhelm_parameters._swept import bounds
 from qhelm_parameters._timeline import Timeline
 
@@ -69,7 +70,7 @@ class Simulation:
         self._options = job.options.model_copy(update={"updates": []})
         self._shape = job.shape or (1,)
         # With durations innermost, a point can go on from the state of the one before.
-        timed = [any("duration" in s.parameter.name for s in level) for level in job.sweepers]
+        timed = [any(s.parameter in _DURATIONS for s in level) for level in job.sweepers]
         self._axes = sorted(range(len(self._shape)), key=lambda axis: timed[axis : axis + 1])
         families: dict[Hashable, Family] = {}
         for sequence, timeline in enumerate(timelines):

@@ -40,16 +40,14 @@ class Generator:
         statements: list[Statement] = []
         for column in zip(*self._aligned(rows), strict=True):
             first = column[0]
-            if len(column) == 1 and (known := self._statements.get(first)):
-                statements.append(known)
-            elif type(first) is Branch:
+            if type(first) is Branch:
                 pairs = [self._block(branch.entries) for branch in column]
                 starts = np.reshape([branch.start for branch in column], shape)
                 statements += feedback(self.core, first.capture, starts, np.reshape(pairs, shape))
             elif column.count(first) == len(column):
-                if first not in self._statements:
-                    self._statements[first] = f"executeTableEntry({self._block((first,))});"
-                statements.append(self._statements[first])
+                if (text := self._statements.get(first)) is None:
+                    text = self._statements[first] = f"executeTableEntry({self._block((first,))});"
+                statements.append(text)
             else:
                 statements.append(self._swept(column, shape))
         return statements

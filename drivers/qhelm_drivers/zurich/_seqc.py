@@ -4,7 +4,6 @@ Only numbers reach a program's text, never a name from a runcard.
 """
 
 import math
-import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -91,10 +90,8 @@ def _steps(values: IntArray) -> Steps | None:
 
 def _cost(body: list[Statement]) -> int:
     """A little more than the sequencer's instructions for it."""
-    texts = [each if type(each) is str else _sample(each) for each in body]
-    whole = "".join(texts)
-    extra = sum((cost - 1) * whole.count(name) for name, cost in _COSTS.items())
-    return 2 * len(body) - sum(map(operator.is_, texts, body)) + extra
+    whole = "".join([each if type(each) is str else _sample(each) for each in body])
+    return len(body) + sum((cost - 1) * whole.count(name) for name, cost in _COSTS.items())
 
 
 def _sample(statement: Any) -> str:
@@ -124,7 +121,8 @@ class Nest:
         }
         loops = (1 + len(sizes)) * (5 + 2 * len(set(self._steps.values())))
         copies = math.prod(sizes[axis] for axis in self.unrolled)
-        self.instructions = copies * (_cost(body) + loops + 4)
+        # A swept statement also has to add to its variable.
+        self.instructions = copies * (_cost(body) + len(swept) + loops + 4)
 
     def lines(self, ending: list[str], shots: int, variables: dict[Steps, str]) -> list[str]:
         """The text, with `shots` at each point. Every variable is back at zero afterwards."""

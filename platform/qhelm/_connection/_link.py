@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
-from typing import Any
 
 from qhelm_drivers import Instrument
 from qhelm_parameters import Config, InstrumentError
@@ -29,9 +28,6 @@ class Link:
         self.run_configs: Mapping[str, Config] | None = None
         """Those of the run that is connecting the platform."""
         self.opened: list[tuple[str, Instrument]] = []
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Link, ()
 
     def open(self, instruments: Mapping[str, Instrument]) -> None:
         """Connect the instruments that are not yet open, or on any failure disconnect all."""

@@ -28,6 +28,7 @@ from qhelm_parameters import (
 from qhelm_parameters._job import Job, make_job
 from qhelm_parameters._model import judged
 from qhelm_parameters._rendering import Burst, Taps, filtered, sampled
+from qhelm_parameters._sweep_targets import _DURATIONS
 from qhelm_parameters._swept import bounds
 from qhelm_parameters._timeline import lower
 
@@ -106,7 +107,7 @@ def _looped_axes(job: Job, routes: Routes, shaped: Routes) -> set[int]:
     axes, biased = set(), []
     for axis, level in enumerate(job.sweepers):
         for sweeper in level:
-            moves = plays and "duration" in sweeper.parameter.name
+            moves = plays and sweeper.parameter in _DURATIONS
             if moves or pulses & {pulse.id for pulse in sweeper.pulses or ()}:
                 axes.add(axis)
             if sweeper.parameter is Parameter.offset and routes.keys() & {

@@ -1,11 +1,12 @@
 """Making a T1 experiment on a twin return the T1 on file, where a close neighbour adds to it."""
 
 import numpy as np
+from scipy.optimize import curve_fit
 
 from qhelm_parameters import AveragingMode, Delay, Parameter, PulseSequence, Sweeper
+from qhelm_parameters._arrays import FloatArray
 
 from ._draft import Draft, Name
-from ._fitting import fit
 
 _NOTICEABLE_MIXING = 1e-3
 
@@ -35,10 +36,21 @@ def _lengthen(draft: Draft, name: Name) -> None:
     excited, *_ = draft.platform.execute(
         [sequence], sweepers, nshots=10**15, averaging_mode=AveragingMode.CYCLIC
     ).values()
-    seen = fit(
-        lambda t, t1, a, b: a * np.exp(-t / t1) + b, waits, excited, 1000, [wanted, 1, 0]
-    ).values[0]
+    seen = _fitted_t1(waits, excited, wanted)
     if 0.5 < seen / wanted < 0.995:
         times["0-1"] *= wanted / seen
         reason = f"lengthened so that, with its neighbours, a T1 experiment gives {wanted:.0f} ns"
         draft.assume(reason, "qubits", name, "t1", (0, 1))
+
+
+def _fitted_t1(waits: FloatArray, excited: FloatArray, guess: float) -> float:
+    """As a lab would fit it: weighted by the noise of 1000 shots that the curve implies."""
+
+    def decay(time: FloatArray, t1: float, height: float, floor: float) -> FloatArray:
+        return height * np.exp(-time / t1) + floor
+
+    values, _ = curve_fit(decay, waits, excited, [guess, 1, 0])
+    # The clipping keeps the few points near 0 and 1 from outweighing all the others.
+    expected = np.clip(decay(waits, *values), 0.02, 0.98)
+    noise = np.sqrt(expected * (1 - expected) / 1000)
+    return float(curve_fit(decay, waits, excited, values, noise, absolute_sigma=True)[0][0])
