@@ -1,10 +1,14 @@
 import json
 import re
+from functools import cache
+from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from qhelm import DeviceSpec, benchmarking, gate_quality
+from qhelm import Circuit, DeviceSpec, benchmarking
+from qhelm._inside import process, quality
 from qhelm.noise import GateRule, NoiseRules, depolarize
 from rb_support import RING, chip
 from support import ROOT
@@ -32,17 +36,34 @@ def rb(command):
     return run
 
 
-def test_the_rate_on_transmon2_is_that_of_its_gates(command, transmon2):
-    design = ("--kind", "clifford", "--qubits", "0,1", "--depths", "0,60", "--circuits", 12)
-    code, printed, _ = command("rb", "--platform", "transmon2", *design, "--json")
+def infidelity_per_step(platform, design):
+    """From the emulator's process of each layer, so that a qubit's waiting counts too."""
+
+    @cache
+    def infidelity(operations):
+        layer = Circuit(operations, qubits=design.qubits)
+        sequence = platform.compile(layer).sequence
+        if not sequence.duration:
+            return 0.0
+        ends = process(platform, sequence, design.qubits)
+        return 1 - quality(ends, layer.unitary()).process_fidelity
+
+    def total(circuit):
+        parts = groupby(circuit, lambda each: each.name in ("barrier", "measure"))
+        return sum(infidelity(tuple(layer)) for between, layer in parts if not between)
+
+    depths, totals = zip(*((c.depth, total(c.circuit)) for c in design.circuits), strict=True)
+    return np.polyfit(depths, totals, 1)[0]
+
+
+@pytest.mark.parametrize(("kind", "depth"), [("mirror", 200), ("direct", 300), ("clifford", 40)])
+def test_the_rate_on_transmon2_is_that_of_its_gates(command, transmon2, kind, depth):
+    design = ("--kind", kind, "--qubits", "0,1", "--depths", f"0,{depth}", "--circuits", 12)
+    code, printed, _ = command("rb", "--platform", "transmon2", *design, "--out", "rb", "--json")
     found = json.loads(printed)
-    gates = found["gates_per_step"]
-    cz = 1 - gate_quality(transmon2, "CZ", 0, 1).process_fidelity
-    pulse = sum(1 - gate_quality(transmon2, "RX90", q).process_fidelity for q in (0, 1)) / 2
-    expected = gates["cz"] * cz + (gates["gpi"] + gates["gpi2"]) * pulse
-    assert (code, found["depths"], found["convention"]) == (0, [0, 60], "entanglement")
-    # The sum leaves out the time for which one qubit waits for the other.
-    assert expected - 3 * found["stderr"] < found["error_rate"] < 1.35 * expected
+    assert (code, found["depths"], found["convention"]) == (0, [0, depth], "entanglement")
+    expected = infidelity_per_step(transmon2, benchmarking.RBData.load("rb/data.json").design)
+    assert abs(found["error_rate"] - expected) < 3 * found["stderr"] < 0.15 * expected
 
 
 def test_depths_are_found_by_trial(rb):
