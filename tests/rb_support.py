@@ -45,6 +45,14 @@ def layers_of(circuit):
     assert not layer
 
 
+def steps(circuit):
+    """The gates between barriers."""
+    found = [[]]
+    for each in circuit.operations[:-1]:
+        found.append([]) if each.name == "barrier" else found[-1].append(each)
+    return found[:-1]
+
+
 def pairs_in(layer):
     return frozenset(frozenset(each.qubits) for each in entanglers(layer))
 

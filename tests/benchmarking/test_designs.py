@@ -11,7 +11,7 @@ from qhelm import Circuit, DeviceSpec, GateSpec, InputError, QhelmError, TargetS
 from qhelm.benchmarking import CompatibleSets, EdgeGrab, clifford_rb, direct_rb, mirror_rb
 from qhelm.benchmarking._groups import TwoQubitGroup
 from qhelm.benchmarking._spelling import Spelling
-from rb_support import QUARTERS, RING, agrees, chip, entanglers, limited, line
+from rb_support import QUARTERS, RING, agrees, chip, entanglers, limited, line, steps
 
 DIRECTED = DeviceSpec(
     qubits=["a", "b", "c"],
@@ -46,14 +46,6 @@ def check(design, spec):
         spec.validate(each.circuit)
         assert each.circuit.operations[-1].qubits == design.qubits
         assert abs(unitary(each.circuit, design.qubits)[int(each.target, 2), 0]) > 1 - 1e-7
-
-
-def steps(circuit):
-    """The gates between barriers."""
-    found = [[]]
-    for each in circuit.operations[:-1]:
-        found.append([]) if each.name == "barrier" else found[-1].append(each)
-    return found[:-1]
 
 
 def fingerprint(array):

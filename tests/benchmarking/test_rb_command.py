@@ -1,7 +1,6 @@
 import json
 import re
 from functools import cache
-from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,7 @@ import pytest
 from qhelm import Circuit, DeviceSpec, benchmarking
 from qhelm._inside import process, quality
 from qhelm.noise import GateRule, NoiseRules, depolarize
-from rb_support import RING, chip
+from rb_support import RING, chip, steps
 from support import ROOT
 
 RULES = NoiseRules(
@@ -48,11 +47,8 @@ def infidelity_per_step(platform, design):
         ends = process(platform, sequence, design.qubits)
         return 1 - quality(ends, layer.unitary()).process_fidelity
 
-    def total(circuit):
-        parts = groupby(circuit, lambda each: each.name in ("barrier", "measure"))
-        return sum(infidelity(tuple(layer)) for between, layer in parts if not between)
-
-    depths, totals = zip(*((c.depth, total(c.circuit)) for c in design.circuits), strict=True)
+    depths = [each.depth for each in design.circuits]
+    totals = [sum(infidelity(tuple(s)) for s in steps(each.circuit)) for each in design.circuits]
     return np.polyfit(depths, totals, 1)[0]
 
 
